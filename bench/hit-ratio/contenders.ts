@@ -20,7 +20,11 @@ const transitory = (requests: Requests, capacity: number): number => {
   let hits = 0
   for (const key of requests) {
     if (cache.getIfPresent(key)) hits++
-    else cache.set(key, true)
+    else {
+      cache.set(key, true)
+      // Left to its timer, transitory holds more than its capacity.
+      cache.cleanUp()
+    }
   }
   return hits / requests.length
 }

@@ -3,7 +3,7 @@
  *
  *   npx tsx bench/hit-ratio/main.ts DIR [--plot] [--synthetic]
  *
- * `--plot` rewrites docs/images/hit-ratio.svg. `--synthetic` adds each half of each trace, and seeded workloads.
+ * `--plot` rewrites docs/images/hit-ratio.svg. `--synthetic` adds halved traces, tiny caches and seeded workloads.
  */
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
@@ -23,6 +23,7 @@ const TRACES = [
   { name: "loop", headline: [500], sweep: [125, 250, 375, 500, 750, 1000] }
 ]
 
+const TINY_CAPACITIES = [3, 10, 30]
 const SYNTHETIC_CAPACITIES = [500, 20_000]
 const WORKLOADS: Record<string, (capacity: number) => Trace> = {
   zipf: (c) => zipf(60 * c, 50 * c, 0.8),
@@ -98,6 +99,12 @@ if (args.includes("--synthetic")) {
       measure(`${name}, first half`, requests.slice(0, requests.length >> 1), headline[0]),
       measure(`${name}, second half`, requests.slice(requests.length >> 1), headline[0])
     ])
+  )
+  print(
+    "Tiny caches",
+    traces
+      .slice(0, 2)
+      .flatMap(({ name, requests }) => TINY_CAPACITIES.map((capacity) => measure(name, requests, capacity)))
   )
   print(
     "Synthetic",

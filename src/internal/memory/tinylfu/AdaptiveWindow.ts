@@ -32,7 +32,7 @@ export class AdaptiveWindow {
     this.shift(-STEP_ENTRIES / entries)
   }
 
-  /** A main space squeezed to nothing evicts nothing and so has no near misses: only this gives it room again. */
+  /** A main space squeezed to nothing evicts nothing and so has no near misses: this gives it room again. */
   leak(entries: number): void {
     this.shift((-LEAK_ENTRIES * this.share) / entries)
   }

@@ -13,7 +13,7 @@ export const scramble = (word: number): number => {
 /** 32 bits that name an entry after it has left. Ids that a `Map` holds equal (0 and -0, any two NaNs) hash alike. */
 export const hashOf = (id: string | number, seed: number): number => {
   const basis = scramble(~seed)
-  if (typeof id === "string") return scramble(fnv1a(id, basis))
+  if (typeof id === "string") return scramble(fnv1a(id, scramble(basis + 1)))
   if ((id | 0) === id) return scramble(basis ^ id)
   if (Number.isNaN(id)) return scramble(fnv1a("NaN", ~basis))
   float[0] = id

@@ -1,0 +1,27 @@
+/**
+ * A store in memory that, when full, drops the entry that was read or written longest ago.
+ *
+ * @example
+ * ```ts
+ * import { LRUStore } from "effect-cache-store"
+ *
+ * export const CacheLive = LRUStore.layer({ maxSize: 10_000 })
+ * ```
+ *
+ * @module
+ */
+import type * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import type * as Scope from "effect/Scope"
+import { LruPolicy } from "./internal/memory/LruPolicy.js"
+import { makeMemoryStore } from "./internal/memory/make.js"
+import { type BoundedOptions, Store } from "./Store.js"
+
+/** A store that lives as long as the Scope. `maxSize` or `maxBytes` is required. */
+export const make = <K = unknown, V = unknown>(
+  options: BoundedOptions<K, V>
+): Effect.Effect<Store<K, V, never>, never, Scope.Scope> =>
+  makeMemoryStore({ name: "LRUStore", makePolicy: () => new LruPolicy() }, options)
+
+/** Provides `Store.Store`. */
+export const layer = (options: BoundedOptions): Layer.Layer<Store> => Layer.scoped(Store, make(options))

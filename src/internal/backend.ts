@@ -1,0 +1,84 @@
+/** What the engine asks of a place that keeps entries. A backend judges no freshness and knows of no computes. */
+import type * as Effect from "effect/Effect"
+import type * as Schema from "effect/Schema"
+import type * as Scope from "effect/Scope"
+import type { Address, Entry } from "./entry.js"
+import type { Id } from "./key.js"
+import type { Partition, Table } from "./memory/Table.js"
+import type { Namespace } from "./Namespace.js"
+import type { StoreError } from "./StoreError.js"
+import type { Moment } from "./time.js"
+
+export interface Backend {
+  /** As users know the store: `LRUStore`. */
+  readonly name: string
+  /** Only of a memory store: where its entries are, and a wait for any cleaning under way to end. */
+  readonly memory?: { readonly table: Table; readonly settled: Effect.Effect<void> }
+  /** How long to wait for a key that another process has leased. */
+  readonly maxLeaseWaitMillis?: number
+  readonly channel?: Channel | undefined
+  open(namespace: Namespace, schema: Schema.Schema.AnyNoContext | undefined): Shelf
+  invalidateTags(tags: ReadonlyArray<string>): Effect.Effect<void, StoreError>
+}
+
+/** The entries of one namespace. */
+export interface Shelf {
+  /** Those that are in this process, and can be read in the caller's own step. */
+  readonly near?: Partition
+  /** One result for each address. An entry may be stale or expired, never invalidated. */
+  read(addresses: ReadonlyArray<Address>, now: number, touch: boolean): Effect.Effect<Found, StoreError>
+  /** Stores the entry, or removes the key's when there is none. Ends any lease on the key. */
+  write(address: Address, entry: Entry | undefined, now: number): Effect.Effect<void, StoreError>
+  /** Asks for the right to store the result of a compute that is about to begin. */
+  claim(claimant: Claimant, now: number): Effect.Effect<Claim, StoreError>
+  /** Drops this namespace and those below it. */
+  readonly purge: Effect.Effect<void, StoreError>
+}
+
+export type Found = ReadonlyArray<Entry | undefined>
+
+export interface Claimant extends Address {
+  readonly tags: ReadonlyArray<string>
+  /** Of a `refresh`: takes the lease even from a fresh entry or another holder. */
+  readonly forced: boolean
+  /** Turns false when this process invalidates the key. Nothing may be stored for it from then on. */
+  readonly current: boolean
+}
+
+export type Claim =
+  { readonly _tag: "Fresh"; readonly entry: Entry; readonly asOf: Moment } | { readonly _tag: "Busy" } | Lease
+
+/** The first of `settle` and `release` ends the lease; a later call repeats its answer. */
+export interface Lease {
+  readonly _tag: "Lease"
+  /** As `Shelf.write`, but only while the lease stands. */
+  settle(entry: Entry | undefined, now: number): Effect.Effect<Ending>
+  /** Leaves the key's entry as it was. */
+  release(now: number): Effect.Effect<Ending>
+}
+
+export interface Ending {
+  /** No other process had invalidated the key up to this moment. */
+  readonly asOf: Moment
+  readonly stored: boolean
+  readonly error?: StoreError | undefined
+}
+
+export type Change =
+  | { readonly _tag: "Key"; readonly path: string; readonly id: Id }
+  | { readonly _tag: "Tags"; readonly tags: ReadonlyArray<string> }
+  | { readonly _tag: "Purge"; readonly path: string }
+
+/** Tells the local tiers in front of a backend what has changed in it. */
+export interface Channel {
+  /** `sender` names a subscriber that knows already. */
+  publish(change: Change, sender?: string): Effect.Effect<void, StoreError>
+  subscribe(subscriber: Subscriber): Effect.Effect<void, never, Scope.Scope>
+}
+
+export interface Subscriber {
+  readonly name: string
+  onChange(change: Change): void
+  /** Changes arrive only while connected. */
+  onConnection(isConnected: boolean): void
+}

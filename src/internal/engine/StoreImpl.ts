@@ -1,0 +1,267 @@
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Option from "effect/Option"
+import type * as Schema from "effect/Schema"
+import type * as Scope from "effect/Scope"
+import type { Stats, Store } from "../../Store.js"
+import type { Backend, Shelf } from "../backend.js"
+import { isFresh } from "../entry.js"
+import { type Id, InvalidKey, isOwnId, keyId } from "../key.js"
+import { asOptions, decodeLifetime, decodeTags, drawShare, makeEntry, tagIds } from "../lifetime.js"
+import { ABSENT, type Partition } from "../memory/Table.js"
+import { Namespace } from "../Namespace.js"
+import { misuse } from "../options.js"
+import { Reporter } from "../Reporter.js"
+import { during, StoreError } from "../StoreError.js"
+import { clockOf } from "../time.js"
+import { board } from "./board.js"
+import { Failures } from "./Failures.js"
+import { Flights, type Outcome } from "./Flights.js"
+import { attempt, closedError, invalidate, outdate, refusesCalls } from "./invalidate.js"
+import type { Engine, Job, Request, Site } from "./model.js"
+import type { Caller } from "./Run.js"
+import { resolve } from "./resolve.js"
+
+export const TypeId: unique symbol = Symbol.for("effect-cache-store/Store")
+
+type Compute = Effect.Effect<unknown, unknown, unknown>
+type BatchCompute = (inputs: ReadonlyArray<unknown>) => Compute
+
+const first = (values: ReadonlyArray<unknown>): unknown => values[0]
+const alone = (value: unknown): ReadonlyArray<unknown> => [value]
+
+/** A job's compute, from one for a single key. */
+export const computeOne =
+  (compute: (input: unknown) => Compute): Job["compute"] =>
+  (inputs) =>
+    Effect.map(compute(inputs[0]), alone)
+
+/** A job's compute, from the user's for many keys. */
+export const computeMany =
+  (owner: string, compute: BatchCompute): Job["compute"] =>
+  (inputs) => {
+    const expected = inputs.length
+    return Effect.map(compute(inputs), (values) => {
+      if (Array.isArray(values) && values.length === expected) return [...values]
+      const got = Array.isArray(values) ? `an array of length ${values.length}` : "no array"
+      throw misuse(owner, `the compute was given ${expected} keys and returned ${got}; return one value for each key`)
+    })
+  }
+
+/** Throws the defect of a bad key. */
+export const idOf = (operation: string, key: unknown): Id => {
+  if (isOwnId(key)) return key
+  try {
+    return keyId(key)
+  } catch (cause) {
+    const why = cause instanceof InvalidKey ? cause.message : "reading the key threw"
+    throw new StoreError({ reason: "InvalidKey", operation, message: `${operation}: ${why}`, cause })
+  }
+}
+
+/** Runs `build` now, so that keys are read at the call; what it throws is the Effect's defect. */
+export const eagerly = <A, E, R>(build: () => Effect.Effect<A, E, R>): Effect.Effect<A, E, R> => {
+  try {
+    return build()
+  } catch (defect) {
+    return Effect.die(defect)
+  }
+}
+
+/** One namespace of a store, with its types erased. `Store` documents each method. */
+export class StoreImpl {
+  readonly site: Site
+  private readonly near: Partition | undefined
+
+  constructor(engine: Engine, namespace: Namespace, schema?: Schema.Schema.AnyNoContext) {
+    const shelf: Shelf = engine.backend.open(namespace, schema)
+    this.site = { engine, namespace, shelf }
+    this.near = shelf.near
+  }
+
+  get [TypeId](): object {
+    return this
+  }
+
+  get(key: unknown): Effect.Effect<Option.Option<unknown>, StoreError> {
+    return eagerly(() => {
+      const id = idOf("get", key)
+      return Effect.withFiberRuntime((fiber) => {
+        const value = this.hit(id, fiber)
+        if (value !== ABSENT) return Exit.succeed(Option.some(value))
+        const { hits, misses } = this.site.namespace
+        return Effect.tap(this.read("get", id, key), (found) => (Option.isSome(found) ? hits : misses).add(1))
+      })
+    })
+  }
+
+  peek(key: unknown): Effect.Effect<Option.Option<unknown>, StoreError> {
+    return eagerly(() => this.read("peek", idOf("peek", key), key))
+  }
+
+  set(key: unknown, value: unknown, given: unknown): Effect.Effect<void, StoreError> {
+    return eagerly(() => {
+      const id = idOf("set", key)
+      const options = asOptions(given)
+      const lifetime = decodeLifetime("set", options)
+      const tags = decodeTags("set", options.tags)
+      const { namespace, shelf } = this.site
+      return Effect.flatMap(drawShare(lifetime), (share) =>
+        Effect.withFiberRuntime((fiber) => {
+          const now = clockOf(fiber).unsafeCurrentTimeMillis()
+          const written = shelf.write({ id, key }, makeEntry(value, tags, lifetime, share, now), now)
+          return invalidate(this.site, "set", { _tag: "Key", path: namespace.path, id }, written)
+        })
+      )
+    })
+  }
+
+  getOrCompute(key: unknown, compute: Compute, given: unknown): Effect.Effect<unknown, unknown> {
+    let id: Id
+    try {
+      id = idOf("getOrCompute", key)
+    } catch (defect) {
+      return Effect.die(defect)
+    }
+    // The hot path: one step of the fiber, which decodes no option and touches no flight.
+    return Effect.withFiberRuntime((fiber, { runtimeFlags }) => {
+      const value = this.hit(id, fiber)
+      if (value !== ABSENT) return Exit.succeed(value)
+      const [request, job] = plan("getOrCompute", id, key, compute, given)
+      return this.resolveOne(request, job, { fiber, runtimeFlags })
+    })
+  }
+
+  getOrComputeMany(keys: Iterable<unknown>, compute: BatchCompute, given: unknown): Effect.Effect<unknown, unknown> {
+    return eagerly(() => {
+      const operation = "getOrComputeMany"
+      const options = asOptions(given)
+      const { tags } = options
+      const job = { compute: computeMany(operation, compute), lifetime: decodeLifetime(operation, options) }
+      const sharedTags = typeof tags === "function" ? undefined : decodeTags(operation, tags)
+      const requests: Array<Request> = []
+      const positions = new Map<Id, number>()
+      const order = Array.from(keys, (key) => {
+        const id = idOf(operation, key)
+        if (!positions.has(id)) {
+          positions.set(id, requests.length)
+          const own = sharedTags ?? decodeTags(operation, (tags as (key: unknown) => unknown)(key))
+          requests.push({ id, key, input: key, tags: own })
+        }
+        return positions.get(id) as number
+      })
+      if (requests.length === 0) return Effect.sync(() => [])
+      return Effect.withFiberRuntime((fiber, { runtimeFlags }) =>
+        Effect.map(resolve(this.site, job, { fiber, runtimeFlags }, requests), (values) =>
+          order.map((position) => values[position])
+        )
+      )
+    })
+  }
+
+  refresh(key: unknown, compute: Compute, given: unknown): Effect.Effect<unknown, unknown> {
+    return eagerly(() => this.refreshOne(...plan("refresh", idOf("refresh", key), key, compute, given)))
+  }
+
+  delete(key: unknown): Effect.Effect<void, StoreError> {
+    return eagerly(() => {
+      const id = idOf("delete", key)
+      const { namespace, shelf } = this.site
+      const removed = Effect.clockWith((clock) => shelf.write({ id, key }, undefined, clock.unsafeCurrentTimeMillis()))
+      return invalidate(this.site, "delete", { _tag: "Key", path: namespace.path, id }, removed)
+    })
+  }
+
+  invalidateTags(given: Iterable<string>): Effect.Effect<void, StoreError> {
+    return eagerly(() => {
+      const tags = tagIds("invalidateTags", given)
+      const dropped = this.site.engine.backend.invalidateTags(tags)
+      return invalidate(this.site, "invalidateTags", { _tag: "Tags", tags }, dropped)
+    })
+  }
+
+  get purge(): Effect.Effect<void, StoreError> {
+    const { namespace, shelf } = this.site
+    return invalidate(this.site, "purge", { _tag: "Purge", path: namespace.path }, shelf.purge)
+  }
+
+  get stats(): Effect.Effect<Stats> {
+    const { memory } = this.site.engine.backend
+    const known = { size: memory !== undefined, bytes: memory?.table.isWeighed ?? false }
+    return Effect.map(memory?.settled ?? Effect.void, () => this.site.namespace.stats(known))
+  }
+
+  namespace(name: string, options?: { readonly schema?: Schema.Schema.AnyNoContext | undefined }): StoreImpl {
+    return new StoreImpl(this.site.engine, this.site.namespace.child(name), options?.schema)
+  }
+
+  /** The value if it is fresh and in this process, counted as a hit. Otherwise `ABSENT`. */
+  hit(id: Id, fiber: Caller["fiber"]): unknown {
+    const near = this.near
+    if (near === undefined) return ABSENT
+    const value = near.table.fresh(near, id, clockOf(fiber).unsafeCurrentTimeMillis())
+    if (value !== ABSENT) near.owner.hits.add(1)
+    return value
+  }
+
+  resolveOne(request: Request, job: Job, caller: Caller): Effect.Effect<unknown, unknown> {
+    return Effect.map(resolve(this.site, job, caller, [request]), first)
+  }
+
+  refreshOne(request: Request, job: Job): Effect.Effect<unknown, unknown> {
+    const { site } = this
+    return Effect.withFiberRuntime((fiber, { runtimeFlags }) =>
+      Effect.gen(function* () {
+        if (refusesCalls(site)) return yield* Effect.fail(closedError(site, "refresh"))
+        yield* Effect.uninterruptible(outdate(site, { _tag: "Key", path: site.namespace.path, id: request.id }))
+        const [flight] = yield* board(site, job, { fiber, runtimeFlags }, [
+          { request, stale: undefined, kind: "forced" }
+        ])
+        const { exit, error } = flight.outcome as Outcome
+        const value = yield* exit
+        return error === undefined ? value : yield* Effect.fail(during("refresh", error))
+      })
+    )
+  }
+
+  private read(operation: "get" | "peek", id: Id, key: unknown): Effect.Effect<Option.Option<unknown>, StoreError> {
+    return Effect.clockWith((clock) => {
+      const found = this.site.shelf.read([{ id, key }], clock.unsafeCurrentTimeMillis(), operation === "get")
+      return Effect.map(attempt(this.site, operation, found), ([entry]) =>
+        isFresh(entry, clock.unsafeCurrentTimeMillis()) ? Option.some(entry.value) : Option.none()
+      )
+    })
+  }
+}
+
+const plan = (operation: string, id: Id, key: unknown, compute: Compute, given: unknown): [Request, Job] => {
+  const options = asOptions(given)
+  return [
+    { id, key, input: key, tags: decodeTags(operation, options.tags) },
+    { compute: computeOne(() => compute), lifetime: decodeLifetime(operation, options) }
+  ]
+}
+
+export const isStore = (value: unknown): value is StoreImpl =>
+  typeof value === "object" && value !== null && TypeId in value
+
+/** A whole store over a backend. Its computes end before anything that was added to the Scope earlier is closed. */
+export const makeStore = <K, V>(
+  backend: Backend,
+  root = new Namespace()
+): Effect.Effect<Store<K, V>, never, Scope.Scope> =>
+  Effect.gen(function* () {
+    const engine: Engine = {
+      backend,
+      flights: new Flights(),
+      failures: new Failures(),
+      reporter: new Reporter(backend.name),
+      closed: false
+    }
+    yield* Effect.addFinalizer(() => {
+      engine.closed = true
+      engine.failures.clear()
+      return engine.flights.close()
+    })
+    return new StoreImpl(engine, root) as unknown as Store<K, V>
+  })

@@ -1,0 +1,45 @@
+/** The things that the parts of the engine hand to each other. */
+import type * as Effect from "effect/Effect"
+import type * as Runtime from "effect/Runtime"
+import type { Backend, Shelf } from "../backend.js"
+import type { Address } from "../entry.js"
+import type { Lifetime } from "../lifetime.js"
+import type { Namespace } from "../Namespace.js"
+import type { Reporter } from "../Reporter.js"
+import type { Failures } from "./Failures.js"
+import type { Flights } from "./Flights.js"
+import type { Gatherer } from "./Gatherer.js"
+
+/** What all the namespaces of a store share. */
+export interface Engine {
+  readonly backend: Backend
+  readonly flights: Flights
+  readonly failures: Failures
+  readonly reporter: Reporter
+  closed: boolean
+}
+
+/** One namespace of a store. */
+export interface Site {
+  readonly engine: Engine
+  readonly namespace: Namespace
+  readonly shelf: Shelf
+}
+
+/** One key that a call asks for. */
+export interface Request extends Address {
+  /** What the compute is given for it. */
+  readonly input: unknown
+  readonly tags: ReadonlyArray<string>
+}
+
+/** What a call wants done about the keys that are missing. */
+export interface Job {
+  /** Succeeds with one value for each input, in order. */
+  compute(inputs: ReadonlyArray<unknown>): Effect.Effect<ReadonlyArray<unknown>, unknown, unknown>
+  readonly lifetime: Lifetime
+  /** The context and fiber refs to compute in, in place of the first caller's. */
+  readonly origin?: Runtime.Runtime<never> | undefined
+  /** Lets the misses of several calls share one compute. */
+  readonly gatherer?: Gatherer | undefined
+}

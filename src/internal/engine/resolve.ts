@@ -1,0 +1,145 @@
+/** `getOrCompute` past its hit, for any number of keys: the rules of freshness, and of a broken cache. */
+import * as Cause from "effect/Cause"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import type { Found } from "../backend.js"
+import { clockOf, type Moment, moment } from "../time.js"
+import { board, type Need } from "./board.js"
+import type { Flight, FlightKind, Outcome } from "./Flights.js"
+import type { Job, Request, Site } from "./model.js"
+import type { Caller } from "./Run.js"
+
+interface Miss extends Need {
+  /** Its place in the result. */
+  readonly index: number
+}
+
+interface Failed {
+  readonly miss: Miss
+  readonly cause: Cause.Cause<unknown>
+  readonly flight?: Flight
+}
+
+class Resolution {
+  private readonly values: Array<unknown>
+  private readonly beganAt: Moment = moment()
+  private readonly failed: Array<Failed> = []
+
+  constructor(
+    private readonly site: Site,
+    private readonly job: Job,
+    private readonly caller: Caller,
+    private readonly requests: ReadonlyArray<Request>
+  ) {
+    this.values = new Array(requests.length)
+  }
+
+  /** `earlier` is given when the call asks again: the misses, already counted, whose answers were too old for it. */
+  attempt(earlier?: ReadonlyArray<Miss>): Effect.Effect<Array<unknown>, unknown> {
+    const { engine, namespace, shelf } = this.site
+    if (engine.closed) return this.classify([], earlier, "offline")
+    const read = shelf.read(earlier?.map((miss) => miss.request) ?? this.requests, this.now(), true)
+    return Effect.matchEffect(this.job.gatherer?.track(read) ?? read, {
+      onSuccess: (found) => this.classify(found, earlier, undefined),
+      onFailure: (error) =>
+        Effect.flatMap(engine.reporter.storeError(namespace, error), () => this.classify([], earlier, "offline"))
+    })
+  }
+
+  private now(): number {
+    return clockOf(this.caller.fiber).unsafeCurrentTimeMillis()
+  }
+
+  private classify(
+    found: Found,
+    earlier: ReadonlyArray<Miss> | undefined,
+    offline: FlightKind | undefined
+  ): Effect.Effect<Array<unknown>, unknown> {
+    const { engine, namespace } = this.site
+    const now = this.now()
+    const needs: Array<Miss> = []
+    const counted = earlier === undefined ? 1 : 0
+    let misses = 0
+    for (let position = 0; position < (earlier ?? this.requests).length; position++) {
+      const index = earlier?.[position].index ?? position
+      const request = this.requests[index]
+      const entry = found[position]
+      if (entry !== undefined && now < entry.freshUntil) {
+        this.values[index] = entry.value
+        namespace.hits.add(counted)
+        continue
+      }
+      const cause = engine.failures.recall(namespace, request.id, now)
+      if (entry !== undefined && now < entry.revalidateUntil) {
+        this.values[index] = entry.value
+        namespace.staleHits.add(counted)
+        if (cause === undefined) needs.push({ request, index, stale: entry, kind: "background" })
+        continue
+      }
+      misses += counted
+      const miss = { request, index, stale: entry, kind: offline ?? earlier?.[position].kind ?? "miss" }
+      if (cause === undefined) needs.push(miss)
+      else this.failed.push({ miss, cause })
+    }
+    if (needs.length === 0) {
+      if (misses > 0) namespace.misses.add(misses)
+      return this.finish()
+    }
+    // Counted on boarding, so whoever sees the miss in `stats` knows that its caller has a flight.
+    const landed = board(this.site, this.job, this.caller, needs, () => namespace.misses.add(misses))
+    return Effect.flatMap(landed, (flights) => this.collect(needs, flights))
+  }
+
+  private collect(needs: ReadonlyArray<Miss>, flights: ReadonlyArray<Flight>): Effect.Effect<Array<unknown>, unknown> {
+    const late: Array<Miss> = []
+    let position = 0
+    for (const miss of needs) {
+      if (miss.kind === "background") continue
+      const flight = flights[position++]
+      const { exit, asOf } = flight.outcome as Outcome
+      // Any flight that the call meets next was launched after it began, so it asks again at most once.
+      if (asOf < this.beganAt) late.push({ ...miss, kind: flight.gaveUp ? "impatient" : "miss" })
+      else if (exit._tag === "Success") this.values[miss.index] = exit.value
+      else this.failed.push({ miss, cause: exit.cause, flight })
+    }
+    return late.length > 0 ? this.attempt(late) : this.finish()
+  }
+
+  private finish(): Effect.Effect<Array<unknown>, unknown> {
+    return this.failed.length === 0 ? Exit.succeed(this.values) : this.fallBack()
+  }
+
+  /** `staleIfError`. The entries are read again, since they may have been invalidated during the compute. */
+  private fallBack(): Effect.Effect<Array<unknown>, unknown> {
+    const { engine, namespace, shelf } = this.site
+    const hopeless = this.failed.find(({ miss, cause }) => miss.stale === undefined || Cause.isInterruptedOnly(cause))
+    if (hopeless !== undefined) return Exit.failCause(hopeless.cause)
+    return Effect.gen(this, function* () {
+      const requests = this.failed.map(({ miss }) => miss.request)
+      const found = yield* Effect.catchAll(shelf.read(requests, this.now(), false), (error) =>
+        Effect.as(engine.reporter.storeError(namespace, error), [] as Found)
+      )
+      const now = this.now()
+      for (const [position, { miss, cause }] of this.failed.entries()) {
+        const entry = found[position]
+        if (entry === undefined || now >= entry.fallbackUntil) return yield* Exit.failCause(cause)
+        this.values[miss.index] = entry.value
+      }
+      namespace.staleHits.add(this.failed.length)
+      for (const { flight, cause } of this.failed) {
+        if (flight === undefined || flight.reported) continue
+        flight.reported = true
+        yield* engine.reporter.failure(namespace, "a compute failed, and a stale value stood in", cause)
+      }
+      return this.values
+    })
+  }
+}
+
+/** The values of `requests`, whose ids are distinct, in order. To be run by the caller's fiber, in its next step. */
+export const resolve = (
+  site: Site,
+  job: Job,
+  caller: Caller,
+  requests: ReadonlyArray<Request>
+): Effect.Effect<Array<unknown>, unknown> => new Resolution(site, job, caller, requests).attempt()

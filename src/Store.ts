@@ -24,6 +24,7 @@ import type * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
 import type * as Types from "effect/Types"
 import type { TypeId } from "./internal/engine/StoreImpl.js"
+import { makeUserStore } from "./internal/remote/userBackend.js"
 import { StoreError } from "./internal/StoreError.js"
 
 export { StoreError }
@@ -180,3 +181,31 @@ export const namespace = <K, V>(
   name: string,
   options?: NamespaceOptions<V>
 ): Effect.Effect<Store<K, V>, never, Store> => Effect.map(Store, (store) => store.namespace<K, V>(name, options))
+
+/**
+ * A place that holds values of type `A` under string keys, which are printable ASCII without spaces. It may forget
+ * any value at any time. A failure or defect of any method reaches users as a `StoreError`.
+ */
+export interface BackendOf<Holds, A> {
+  /** With `"text"`, values are encoded as for Redis. With `"objects"`, they keep their references. */
+  readonly holds: Holds
+  /** What was last set under the key. */
+  get(key: string): Effect.Effect<Option.Option<A>, unknown>
+  /** After `ttl`, which is whole milliseconds or infinite, the value is of no more use, and should be let go. */
+  set(key: string, value: A, ttl: Duration.Duration): Effect.Effect<unknown, unknown>
+  /** Succeeds for a missing key too. */
+  delete(key: string): Effect.Effect<unknown, unknown>
+  /** The deadline of each call: 1 second. */
+  readonly timeout?: Duration.DurationInput | undefined
+}
+
+/** What {@link fromBackend} takes. Objects are opaque: a backend only hands them back. */
+export type Backend = BackendOf<"text", string> | BackendOf<"objects", object | string>
+
+/**
+ * A whole store over `get`, `set` and `delete`, with tags, namespaces, batches, stale windows, deadlines and a
+ * circuit. The rules hold within a process. `Conformance` checks a store made this way.
+ */
+export const fromBackend = <K = unknown, V = unknown>(
+  backend: Backend
+): Effect.Effect<Store<K, V>, never, Scope.Scope> => makeUserStore(backend)

@@ -2,6 +2,8 @@
 export * as Cached from "./Cached.js"
 /** In memory; drops the least recently used entry. */
 export * as LRUStore from "./LRUStore.js"
+/** A memory store in front of a shared one. */
+export * as TieredStore from "./layers/TieredStore.js"
 /** The contract of every store, and its tag. */
 export * as Store from "./Store.js"
 /** In memory; keeps what is used often or lately. */

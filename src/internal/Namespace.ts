@@ -11,7 +11,9 @@ const escapeName = (name: string): string =>
 
 /** A node in a store's tree of namespaces, and what has happened in it. */
 export class Namespace {
-  /** For people: the names from the root down, as `users/avatars`. */
+  /** From the root down. */
+  readonly names: ReadonlyArray<string>
+  /** For people: `users/avatars`. */
   readonly label: string
   /** For machines: `/users/avatars/`. It has no pattern characters, and starts exactly the paths of those below. */
   readonly path: string
@@ -35,7 +37,8 @@ export class Namespace {
   private readonly children = new Map<string, Namespace>()
 
   constructor(parent?: Namespace, name = "") {
-    const label = parent?.label ? `${parent.label}/${name}` : name
+    this.names = parent === undefined ? [] : [...parent.names, name]
+    const label = this.names.join("/")
     this.label = label
     this.path = parent === undefined ? "/" : `${parent.path}${escapeName(name)}/`
     this.lineage = [...(parent?.lineage ?? []), this.path]

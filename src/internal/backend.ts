@@ -16,9 +16,11 @@ export interface Backend {
   readonly memory?: { readonly table: Table; readonly settled: Effect.Effect<void> }
   /** How long to wait for a key that another process has leased. */
   readonly maxLeaseWaitMillis?: number
-  readonly channel?: Channel | undefined
-  open(namespace: Namespace, schema: Schema.Schema.AnyNoContext | undefined): Shelf
-  invalidateTags(tags: ReadonlyArray<string>): Effect.Effect<void, StoreError>
+  /** Tells a local tier what changes in the backend. Succeeds when the first attempt to connect is over. */
+  readonly subscribe?: ((subscriber: Subscriber) => Effect.Effect<void, never, Scope.Scope>) | undefined
+  /** `sender` names the subscriber that makes the changes, and so need not be told of them. */
+  open(namespace: Namespace, schema: Schema.Schema.AnyNoContext | undefined, sender?: string): Shelf
+  invalidateTags(tags: ReadonlyArray<string>, sender?: string): Effect.Effect<void, StoreError>
 }
 
 /** The entries of one namespace. */
@@ -33,6 +35,8 @@ export interface Shelf {
   claim(claimant: Claimant, now: number): Effect.Effect<Claim, StoreError>
   /** Drops this namespace and those below it. */
   readonly purge: Effect.Effect<void, StoreError>
+  /** Frees the space of what `purge` dropped, where that is a longer job. */
+  readonly sweep?: Effect.Effect<void, StoreError> | undefined
 }
 
 export type Found = ReadonlyArray<Entry | undefined>
@@ -68,13 +72,6 @@ export type Change =
   | { readonly _tag: "Key"; readonly path: string; readonly id: Id }
   | { readonly _tag: "Tags"; readonly tags: ReadonlyArray<string> }
   | { readonly _tag: "Purge"; readonly path: string }
-
-/** Tells the local tiers in front of a backend what has changed in it. */
-export interface Channel {
-  /** `sender` names a subscriber that knows already. */
-  publish(change: Change, sender?: string): Effect.Effect<void, StoreError>
-  subscribe(subscriber: Subscriber): Effect.Effect<void, never, Scope.Scope>
-}
 
 export interface Subscriber {
   readonly name: string

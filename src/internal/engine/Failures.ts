@@ -2,19 +2,12 @@ import * as Cause from "effect/Cause"
 import { plainEntry } from "../entry.js"
 import type { Id } from "../key.js"
 import type { Lifetime } from "../lifetime.js"
-import { ABSENT, type Owner, Table } from "../memory/Table.js"
-import { Tally } from "../metrics.js"
+import { ABSENT, type Owner, Table, uncountedOwner } from "../memory/Table.js"
 import type { Namespace } from "../Namespace.js"
 import type { Request } from "./model.js"
 
 const MAX_FAILURES = 10_000
 const RECLAIMED_PER_WRITE = 8
-
-/** Remembered failures are not entries, and count towards no stats. */
-const uncounted = (): Owner => {
-  const tally = new Tally({ modify: () => {} })
-  return { seed: 0, size: tally, bytes: tally, evictions: tally, expirations: tally }
-}
 
 /** The typed failures that `failureTtl` repeats. Until there is one, this costs nothing. */
 export class Failures {
@@ -24,7 +17,7 @@ export class Failures {
   remember(namespace: Namespace, request: Request, cause: Cause.Cause<unknown>, lifetime: Lifetime, now: number): void {
     if (lifetime.failureMillis === 0 || !Cause.isFailure(cause) || Cause.isDie(cause)) return
     this.table ??= new Table({ maxSize: MAX_FAILURES })
-    const owner = this.owners.get(namespace) ?? uncounted()
+    const owner = this.owners.get(namespace) ?? uncountedOwner()
     this.owners.set(namespace, owner)
     this.table.reclaim(now, RECLAIMED_PER_WRITE)
     const entry = plainEntry(cause, now + lifetime.failureMillis, request.tags)

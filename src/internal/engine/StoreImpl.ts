@@ -181,8 +181,11 @@ export class StoreImpl {
   }
 
   get purge(): Effect.Effect<void, StoreError> {
-    const { namespace, shelf } = this.site
-    return invalidate(this.site, "purge", { _tag: "Purge", path: namespace.path }, shelf.purge)
+    const { engine, namespace, shelf } = this.site
+    const purged = invalidate(this.site, "purge", { _tag: "Purge", path: namespace.path }, shelf.purge)
+    // The entries are gone for every reader by now, so a failure to free their space loses no invalidation.
+    const swept = Effect.catchAll(shelf.sweep ?? Effect.void, (error) => engine.reporter.storeError(namespace, error))
+    return Effect.zipRight(purged, swept)
   }
 
   get stats(): Effect.Effect<Stats> {
@@ -246,10 +249,7 @@ export const isStore = (value: unknown): value is StoreImpl =>
   typeof value === "object" && value !== null && TypeId in value
 
 /** A whole store over a backend. Its computes end before anything that was added to the Scope earlier is closed. */
-export const makeStore = <K, V>(
-  backend: Backend,
-  root = new Namespace()
-): Effect.Effect<Store<K, V>, never, Scope.Scope> =>
+export const makeStore = <K, V>(backend: Backend): Effect.Effect<Store<K, V>, never, Scope.Scope> =>
   Effect.gen(function* () {
     const engine: Engine = {
       backend,
@@ -263,5 +263,5 @@ export const makeStore = <K, V>(
       engine.failures.clear()
       return engine.flights.close()
     })
-    return new StoreImpl(engine, root) as unknown as Store<K, V>
+    return new StoreImpl(engine, new Namespace()) as unknown as Store<K, V>
   })

@@ -1,0 +1,70 @@
+/**
+ * The contract as a test suite, for any store. It needs `@effect/vitest`, and runs under `TestClock`.
+ *
+ * @example
+ * ```ts
+ * import { TTLStore } from "effect-cache-store"
+ * import * as Conformance from "effect-cache-store/Conformance"
+ *
+ * Conformance.suite("TTLStore", TTLStore.layer())
+ * ```
+ *
+ * @module
+ */
+import { describe, it } from "@effect/vitest"
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import * as Logger from "effect/Logger"
+import type * as Scope from "effect/Scope"
+import { batches } from "./internal/conformance/batches.js"
+import { closing } from "./internal/conformance/closing.js"
+import { invalidation } from "./internal/conformance/invalidation.js"
+import { keys } from "./internal/conformance/keys.js"
+import type { Rules } from "./internal/conformance/kit.js"
+import { oneCompute } from "./internal/conformance/oneCompute.js"
+import { staleness } from "./internal/conformance/staleness.js"
+import { time } from "./internal/conformance/time.js"
+import { values } from "./internal/conformance/values.js"
+import { randomToken } from "./internal/remote/record.js"
+import { Store } from "./Store.js"
+
+const TIMEOUT_MILLIS = 60_000
+
+const CONTRACT: Readonly<Record<string, Rules>> = {
+  "one compute": oneCompute,
+  "invalidation wins": invalidation,
+  time,
+  staleness,
+  batches,
+  "keys and namespaces": keys,
+  "values and stats": values,
+  "cleanup and closing": closing
+}
+
+const check = (rule: Rules[string], layer: Layer.Layer<Store, unknown>): Effect.Effect<void, unknown, Scope.Scope> =>
+  Effect.gen(function* () {
+    const unique = `conformance-${randomToken()}`
+    const build = Effect.map(Layer.build(layer), (services) => Context.get(services, Store).namespace(unique))
+    yield* rule({ store: yield* build, build, tag: (name) => `${unique}:${name}` })
+  })
+
+/**
+ * Declares one test for each rule. The Layer is built anew for each, and must have room for 500 entries. Every test
+ * has a namespace and tags of its own, so the backend need not be empty; it leaves its entries there.
+ */
+export const suite = <E>(name: string, layer: Layer.Layer<Store, E>): void => {
+  describe(name, () => {
+    for (const [topic, rules] of Object.entries(CONTRACT)) {
+      describe(topic, () => {
+        for (const [title, rule] of Object.entries(rules)) {
+          it.scoped(
+            title,
+            () => Effect.provide(check(rule, layer), Logger.remove(Logger.defaultLogger)),
+            TIMEOUT_MILLIS
+          )
+        }
+      })
+    }
+  })
+}

@@ -1,0 +1,113 @@
+import { assert } from "@effect/vitest"
+import * as Effect from "effect/Effect"
+import * as Fiber from "effect/Fiber"
+import {
+  comesToHold,
+  diesWith,
+  failsWith,
+  forkMisses,
+  gives,
+  holds,
+  lacks,
+  makeGate,
+  type Rules,
+  TTL,
+  unreachable
+} from "./kit.js"
+
+/** Doubles numbers, and notes what it was asked for. */
+const doubler = (): { calls: Array<unknown>; compute(keys: ReadonlyArray<unknown>): Effect.Effect<Array<number>> } => {
+  const calls: Array<unknown> = []
+  return {
+    calls,
+    compute: (keys) =>
+      Effect.sync(() => {
+        calls.push(keys)
+        return keys.map((key) => 2 * (key as number))
+      })
+  }
+}
+
+export const batches: Rules = {
+  "only missing keys are computed, once each, and results keep the order asked": ({ store }) =>
+    Effect.gen(function* () {
+      const { calls, compute } = doubler()
+      yield* store.set(2, "kept", TTL)
+      yield* gives(store.getOrComputeMany([3, 2, 1, 3], compute, TTL), [6, "kept", 2, 6])
+      yield* gives(store.getOrComputeMany(new Set([1, 3]), compute, TTL), [2, 6])
+      yield* gives(store.getOrComputeMany([], compute, TTL), [])
+      assert.deepStrictEqual(calls, [[3, 1]])
+    }),
+
+  "a batch and single calls share flights, both ways": ({ store }) =>
+    Effect.gen(function* () {
+      const [single, batch] = [yield* makeGate, yield* makeGate]
+      const first = yield* forkMisses(store, 1, store.getOrCompute("a", single.compute, TTL))
+      const compute = (keys: ReadonlyArray<unknown>): Effect.Effect<ReadonlyArray<unknown>, unknown> =>
+        Effect.as(batch.compute, keys)
+      const second = yield* forkMisses(store, 2, store.getOrComputeMany(["a", "b"], compute, TTL))
+      const third = yield* forkMisses(store, 1, store.getOrCompute("b", unreachable, TTL))
+      yield* batch.end(Effect.void)
+      yield* gives(Fiber.join(third), "b")
+      yield* single.end(Effect.succeed("single"))
+      yield* gives(Fiber.joinAll([first, second]), ["single", ["single", "b"]])
+    }),
+
+  "a batch goes on for a caller who waits for one of its keys": ({ store }) =>
+    Effect.gen(function* () {
+      const gate = yield* makeGate
+      const batch = yield* forkMisses(
+        store,
+        2,
+        store.getOrComputeMany([1, 2], (keys) => Effect.as(gate.compute, keys), TTL)
+      )
+      const single = yield* forkMisses(store, 1, store.getOrCompute(2, unreachable, TTL))
+      yield* Fiber.interrupt(batch)
+      yield* gate.end(Effect.void)
+      yield* gives(Fiber.join(single), 2)
+    }),
+
+  "a result of the wrong length is a defect that says so, and nothing is stored": ({ store }) =>
+    Effect.gen(function* () {
+      yield* diesWith(
+        store.getOrComputeMany([1, 2], () => Effect.succeed([1]), TTL),
+        /given 2 keys .* length 1/
+      )
+      yield* lacks(store, 1)
+    }),
+
+  "invalidating one key of a batch in flight spares the others": ({ store, tag }) =>
+    Effect.gen(function* () {
+      const gate = yield* makeGate
+      const options = { ttl: TTL, tags: (key: unknown) => [tag(String(key))] } as const
+      const batch = yield* Effect.fork(
+        store.getOrComputeMany([1, 2, 3], (keys) => Effect.as(gate.compute, keys), options)
+      )
+      yield* gate.started
+      yield* Effect.all([store.delete(1), store.invalidateTags([tag("2")]), gate.end(Effect.void)])
+      yield* gives(Fiber.join(batch), [1, 2, 3])
+      yield* Effect.all([lacks(store, 1), lacks(store, 2), holds(store, 3, 3)])
+    }),
+
+  "a batch answers with its stale keys, and refreshes them apart from its missing ones": ({ store }) =>
+    Effect.gen(function* () {
+      const { calls, compute } = doubler()
+      yield* store.set(1, "old", { ttl: 0, staleWhileRevalidate: TTL })
+      yield* gives(store.getOrComputeMany([1, 2], compute, TTL), ["old", 4])
+      yield* comesToHold(store, 1, 2)
+      assert.sameDeepMembers(calls, [[1], [2]])
+    }),
+
+  "a failed batch falls back only if every key can": ({ store }) =>
+    Effect.gen(function* () {
+      yield* store.set(1, "old", { ttl: 0, staleIfError: TTL })
+      yield* gives(
+        store.getOrComputeMany([1], () => Effect.fail("no"), TTL),
+        ["old"]
+      )
+      yield* failsWith(
+        store.getOrComputeMany([1, 2], () => Effect.fail("no"), TTL),
+        "no"
+      )
+    })
+}

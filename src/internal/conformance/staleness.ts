@@ -1,0 +1,124 @@
+import { assert } from "@effect/vitest"
+import * as Cause from "effect/Cause"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Fiber from "effect/Fiber"
+import * as Logger from "effect/Logger"
+import * as TestClock from "effect/TestClock"
+import {
+  comesToHold,
+  diesWith,
+  failsWith,
+  forkMisses,
+  gives,
+  lacks,
+  makeGate,
+  type Rules,
+  TTL,
+  times,
+  unreachable,
+  until
+} from "./kit.js"
+
+const REVALIDATED = { ttl: TTL, staleWhileRevalidate: TTL } as const
+const BACKED = { ttl: TTL, staleIfError: TTL } as const
+
+export const staleness: Rules = {
+  "readers of a stale entry get it at once, and one refresh runs behind them": ({ store }) =>
+    Effect.gen(function* () {
+      yield* store.set("k", "old", REVALIDATED)
+      yield* TestClock.adjust(TTL)
+      yield* lacks(store, "k")
+      const gate = yield* makeGate
+      yield* gives(times(10, store.getOrCompute("k", gate.compute, REVALIDATED)), Array(10).fill("old"))
+      yield* gate.end(Effect.succeed("new"))
+      yield* comesToHold(store, "k", "new")
+      assert.strictEqual(gate.runs(), 1)
+      assert.include(yield* store.stats, { staleHits: 10, hits: 0, misses: 0 })
+    }),
+
+  "a refresh that fails is logged, and a later read tries again": ({ store }) =>
+    Effect.gen(function* () {
+      const causes: Array<unknown> = []
+      const logger = Logger.replace(
+        Logger.defaultLogger,
+        Logger.make(({ cause }) => causes.push(Cause.squash(cause)))
+      )
+      yield* store.set("k", "old", REVALIDATED)
+      yield* TestClock.adjust(TTL)
+      const gate = yield* makeGate
+      const readers = times(10, store.getOrCompute("k", gate.compute, REVALIDATED))
+      yield* gives(Effect.provide(readers, logger), Array(10).fill("old"))
+      yield* gate.end(Effect.fail("no"))
+      yield* until(
+        "the failure is logged",
+        Effect.sync(() => causes.length > 0)
+      )
+      assert.deepStrictEqual([gate.runs(), causes], [1, ["no"]])
+      const read = store.getOrCompute("k", Effect.succeed("new"), REVALIDATED)
+      yield* gives(read, "old")
+      yield* until(
+        "a read has refreshed it",
+        Effect.map(read, (value) => value === "new")
+      )
+    }),
+
+  "past its stale window an entry is computed in the foreground": ({ store }) =>
+    Effect.gen(function* () {
+      yield* store.set("k", "old", REVALIDATED)
+      yield* TestClock.adjust("20 minutes")
+      yield* gives(store.getOrCompute("k", Effect.succeed("new"), REVALIDATED), "new")
+    }),
+
+  "a refresh outlives a caller who joined it and left": ({ store }) =>
+    Effect.gen(function* () {
+      yield* store.set("k", "old", REVALIDATED)
+      yield* TestClock.adjust(TTL)
+      const gate = yield* makeGate
+      yield* store.getOrCompute("k", gate.compute, REVALIDATED)
+      yield* gate.started
+      yield* TestClock.adjust(TTL)
+      yield* Effect.flatMap(forkMisses(store, 1, store.getOrCompute("k", unreachable, TTL)), Fiber.interrupt)
+      yield* gate.end(Effect.succeed("new"))
+      yield* comesToHold(store, "k", "new")
+    }),
+
+  "staleIfError stands in for a failure or a defect, within its window": ({ store }) =>
+    Effect.gen(function* () {
+      yield* store.set("k", "old", BACKED)
+      yield* TestClock.adjust(TTL)
+      yield* gives(store.getOrCompute("k", Effect.fail("no"), BACKED), "old")
+      yield* gives(store.getOrCompute("k", Effect.die("bug"), BACKED), "old")
+      yield* TestClock.adjust(TTL)
+      yield* failsWith(store.getOrCompute("k", Effect.fail("no"), BACKED), "no")
+    }),
+
+  "staleIfError stands in for neither an interruption nor a refresh": ({ store }) =>
+    Effect.gen(function* () {
+      yield* store.set("k", "old", { ...BACKED, ttl: 0 })
+      assert.isTrue(Exit.isInterrupted(yield* Effect.exit(store.getOrCompute("k", Effect.interrupt, BACKED))))
+      yield* failsWith(store.refresh("k", Effect.fail("no"), BACKED), "no")
+      yield* gives(store.getOrCompute("k", Effect.fail("no"), BACKED), "old")
+      yield* gives(store.getOrCompute("k", Effect.succeed("new"), BACKED), "new")
+    }),
+
+  "failureTtl repeats a typed failure for that long, and never a defect": ({ store }) =>
+    Effect.gen(function* () {
+      const options = { ttl: TTL, failureTtl: "1 minute" } as const
+      yield* diesWith(store.getOrCompute("k", Effect.dieMessage("bug"), options), /bug/)
+      yield* failsWith(store.getOrCompute("k", Effect.fail("no"), options), "no")
+      yield* TestClock.adjust(59_999)
+      yield* failsWith(store.getOrCompute("k", unreachable, options), "no")
+      yield* TestClock.adjust(1)
+      yield* gives(store.getOrCompute("k", Effect.succeed("v"), options), "v")
+    }),
+
+  "while a failure is remembered, a stale value stands in without a compute": ({ store }) =>
+    Effect.gen(function* () {
+      const options = { ...BACKED, failureTtl: "1 minute" } as const
+      yield* store.set("k", "old", options)
+      yield* TestClock.adjust(TTL)
+      yield* gives(store.getOrCompute("k", Effect.fail("no"), options), "old")
+      yield* gives(store.getOrCompute("k", Effect.succeed("new"), options), "old")
+    })
+}

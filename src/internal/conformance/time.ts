@@ -1,0 +1,118 @@
+import { assert } from "@effect/vitest"
+import * as Duration from "effect/Duration"
+import * as Effect from "effect/Effect"
+import * as Fiber from "effect/Fiber"
+import * as Option from "effect/Option"
+import * as Random from "effect/Random"
+import * as TestClock from "effect/TestClock"
+import { diesWith, forkMisses, gives, holds, lacks, makeGate, type Rules, TTL, times, unreachable } from "./kit.js"
+
+export const time: Rules = {
+  "an entry is fresh up to, and not at, the end of its ttl": ({ store }) =>
+    Effect.gen(function* () {
+      yield* store.set("k", "v", TTL)
+      yield* TestClock.adjust(Duration.subtract(TTL, 1))
+      yield* gives(store.get("k"), Option.some("v"))
+      yield* TestClock.adjust(1)
+      yield* gives(store.get("k"), Option.none())
+    }),
+
+  "a ttl counts from when the value is stored": ({ store }) =>
+    Effect.gen(function* () {
+      const gate = yield* makeGate
+      const caller = yield* Effect.fork(store.getOrCompute("k", gate.compute, TTL))
+      yield* gate.started
+      yield* TestClock.adjust("3 hours")
+      yield* gate.end(Effect.succeed("v"))
+      yield* Fiber.join(caller)
+      yield* TestClock.adjust("9 minutes")
+      yield* holds(store, "k", "v")
+    }),
+
+  "with a ttl of zero or less, callers share a compute and nothing is kept": ({ store }) =>
+    Effect.gen(function* () {
+      for (const ttl of [0, -1]) {
+        const gate = yield* makeGate
+        const callers = yield* forkMisses(store, 5, times(5, store.getOrCompute("k", gate.compute, ttl)))
+        yield* gate.end(Effect.succeed("v"))
+        yield* gives(Fiber.join(callers), Array(5).fill("v"))
+        assert.strictEqual(gate.runs(), 1)
+        yield* lacks(store, "k")
+        yield* store.set("k", "old", TTL)
+        yield* store.set("k", "unstored", ttl)
+        yield* lacks(store, "k")
+      }
+    }),
+
+  "a ttl of 30 days, or of 45, is kept to, and an infinite one is for ever": ({ store }) =>
+    Effect.gen(function* () {
+      yield* Effect.all([
+        store.set(30, "v", "30 days"),
+        store.set(45, "v", "45 days"),
+        store.set("ever", "v", Infinity)
+      ])
+      yield* TestClock.adjust(Duration.subtract("30 days", 1))
+      yield* holds(store, 30, "v")
+      yield* TestClock.adjust(1)
+      yield* Effect.all([lacks(store, 30), holds(store, 45, "v")])
+      yield* TestClock.adjust("3650 days")
+      yield* Effect.all([lacks(store, 45), holds(store, "ever", "v")])
+    }),
+
+  "a ttl may be a fraction of a millisecond": ({ store }) =>
+    Effect.gen(function* () {
+      yield* store.set("brief", "v", 0.4)
+      yield* store.set("long", "v", 600_000.5)
+      yield* TestClock.adjust(600_000)
+      yield* Effect.all([lacks(store, "brief"), holds(store, "long", "v")])
+      yield* TestClock.adjust(1)
+      yield* lacks(store, "long")
+    }),
+
+  "a ttl may depend on the value": ({ store }) =>
+    Effect.gen(function* () {
+      const ttl = (minutes: unknown): Duration.Duration => Duration.minutes(minutes as number)
+      yield* Effect.all([store.set("set", 5, { ttl }), store.getOrCompute("computed", Effect.succeed(6), { ttl })])
+      yield* TestClock.adjust("5 minutes")
+      yield* Effect.all([lacks(store, "set"), holds(store, "computed", 6)])
+    }),
+
+  "jitter shortens a ttl by a share drawn from Random": ({ store }) =>
+    Effect.gen(function* () {
+      yield* Effect.withRandom(store.set("k", "v", { ttl: TTL, jitter: 0.5 }), Random.fixed([0.5]))
+      yield* TestClock.adjust(449_999)
+      yield* holds(store, "k", "v")
+      yield* TestClock.adjust(1)
+      yield* lacks(store, "k")
+    }),
+
+  "a bad option is a defect that names it, and changes nothing": ({ store }) =>
+    Effect.gen(function* () {
+      yield* store.set("k", "v", TTL)
+      const bad = {
+        ttl: "soon",
+        jitter: 2,
+        staleWhileRevalidate: Number.NaN,
+        staleIfError: -1,
+        failureTtl: "x",
+        tags: "t"
+      }
+      for (const [name, value] of Object.entries(bad)) {
+        const options = { ttl: TTL, [name]: value } as const
+        yield* diesWith(store.set("k", "other", options), new RegExp(`${name} must be`))
+        yield* diesWith(store.getOrCompute("missing", unreachable, options), new RegExp(`${name} must be`))
+      }
+      yield* diesWith(store.set("k", "other", Number.NaN), /ttl must be/)
+      yield* diesWith(store.invalidateTags("tag"), /tags must be an array/)
+      yield* holds(store, "k", "v")
+    }),
+
+  "a ttl function that throws is the waiters' defect, and the key still works": ({ store }) =>
+    Effect.gen(function* () {
+      const ttl = (): never => {
+        throw new Error("bad ttl")
+      }
+      yield* diesWith(store.getOrCompute("k", Effect.succeed(1), { ttl }), /bad ttl/)
+      yield* gives(store.getOrCompute("k", Effect.succeed(2), TTL), 2)
+    })
+}

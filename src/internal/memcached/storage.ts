@@ -1,0 +1,81 @@
+import * as Effect from "effect/Effect"
+import type * as Scope from "effect/Scope"
+import { badOption } from "../options.js"
+import { remoteCalls } from "../remote/Circuit.js"
+import type { FleetSettings } from "../remote/fleetBackend.js"
+import { randomToken, TOKEN_LENGTH } from "../remote/record.js"
+import type { SharedStorage } from "../remote/storage.js"
+import type { StoreError } from "../StoreError.js"
+import { MAX_PREFIX_LENGTH, wireKey } from "./limits.js"
+import { placement } from "./placement.js"
+import { Server } from "./Server.js"
+
+const ADDRESS = /^(?:\[([0-9a-f:.]+)\]|([\w.-]+))(?::(\d{1,5}))?$/i
+const DEFAULT_PORT = 11211
+
+const parseAddress = (name: string, given: string): { readonly host: string; readonly port: number } => {
+  const match = typeof given === "string" ? ADDRESS.exec(given.trim()) : null
+  const port = Number(match?.[3] ?? DEFAULT_PORT)
+  if (match === null || port < 1 || port > 65535) {
+    throw badOption(name, "each of servers", '"host:port"', String(given).replace(/.*@/s, "…@"))
+  }
+  return { host: (match[1] ?? match[2]).toLowerCase(), port }
+}
+
+/**
+ * A key has one server, even while that server is down. Were it sent elsewhere meanwhile, an invalidation could
+ * succeed there, and the old entry come back with its server.
+ */
+export const memcachedStorage = (
+  settings: FleetSettings,
+  given: ReadonlyArray<string>
+): Effect.Effect<SharedStorage, never, Scope.Scope> =>
+  Effect.gen(function* () {
+    const { name, prefix } = settings
+    if (!Array.isArray(given) || given.length === 0) throw badOption(name, "servers", 'an array of "host:port"', given)
+    if (!/^[!-~]*$/.test(prefix) || prefix.length > MAX_PREFIX_LENGTH + 2) {
+      const expected = `at most ${MAX_PREFIX_LENGTH} ASCII characters, without spaces`
+      throw badOption(name, "prefix", expected, prefix.slice(0, -2))
+    }
+    const addresses = given.map((address) => parseAddress(name, address))
+    const labels = addresses.map(({ host, port }) => `${host}:${port}`)
+    const place = placement(labels)
+    const servers = yield* Effect.acquireRelease(
+      Effect.sync(() =>
+        addresses.map(({ host, port }, at) => new Server(host, port, { ...settings, name: `${name} (${labels[at]})` }))
+      ),
+      (servers) =>
+        Effect.sync(() => {
+          for (const server of servers) server.close()
+        })
+    )
+    const remote = remoteCalls(name)
+    const call = <A>(
+      span: `cache.${string}`,
+      key: string,
+      send: (server: Server, key: string) => Promise<A>
+    ): Effect.Effect<A, StoreError> => remote(span, () => send(servers[place(key)], wireKey(prefix, key)))
+
+    const getMany = async (keys: ReadonlyArray<string>): Promise<Array<string | undefined>> => {
+      const shares = servers.map((): Array<string> => [])
+      const places = keys.map((key) => {
+        const at = place(key)
+        return [at, shares[at].push(wireKey(prefix, key)) - 1]
+      })
+      const values = await Promise.all(shares.map((share, at) => (share.length > 0 ? servers[at].getMany(share) : [])))
+      return places.map(([at, position]) => values[at][position])
+    }
+
+    return {
+      getMany: (keys) => remote("cache.read", () => getMany(keys)),
+      put: (key, value, ttlMillis) => call("cache.write", key, (server, key) => server.put(key, value, ttlMillis)),
+      delete: (key) => call("cache.delete", key, (server, key) => server.delete(key)),
+      holdToken: (key, ttlMillis) =>
+        call("cache.token", key, async (server, key) =>
+          ((await server.hold(key, ttlMillis, randomToken())) as string).slice(0, TOKEN_LENGTH)
+        ),
+      extend: (key, ttlMillis) => call("cache.token", key, (server, key) => server.hold(key, ttlMillis)),
+      swap: (key, version, next, ttlMillis) =>
+        call("cache.swap", key, (server, key) => server.swap(key, version, next, ttlMillis))
+    }
+  })

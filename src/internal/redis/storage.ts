@@ -1,0 +1,111 @@
+import * as Effect from "effect/Effect"
+import type * as Scope from "effect/Scope"
+import type { Redis } from "ioredis"
+import { Circuit, type Deadline, remoteCalls } from "../remote/Circuit.js"
+import { coalesce, inChunks } from "../remote/coalesce.js"
+import type { FleetSettings } from "../remote/fleetBackend.js"
+import { PROBE_KEY, SWEPT_KINDS } from "../remote/layout.js"
+import { randomToken, TOKEN_LENGTH } from "../remote/record.js"
+import type { SharedStorage } from "../remote/storage.js"
+import type { StoreError } from "../StoreError.js"
+import { type Connection, clientPrefix, explain, isCluster, primaries } from "./client.js"
+import { formatMessage } from "./messages.js"
+import { HOLD, SWAP } from "./scripts.js"
+import { subscribe } from "./subscription.js"
+
+/** No one command holds the server for long. */
+const KEYS_PER_COMMAND = 1000
+/** A century. The server refuses a time that overflows its clock. */
+const MAX_TTL_MILLIS = 100 * 365 * 24 * 60 * 60 * 1000
+
+const expiry = (ttlMillis: number): number =>
+  ttlMillis === Infinity ? 0 : Math.min(Math.max(1, Math.ceil(ttlMillis)), MAX_TTL_MILLIS)
+
+const escapePattern = (text: string): string => text.replace(/[\\*?[\]]/g, "\\$&")
+
+export const redisStorage = (
+  { name, prefix, timeoutMillis }: FleetSettings,
+  connection: Connection
+): Effect.Effect<SharedStorage, never, Scope.Scope> =>
+  Effect.gen(function* () {
+    const { client } = connection
+    const fullPrefix = clientPrefix(client) + prefix
+    // Channels are common to all the databases of a server.
+    const channel = `${fullPrefix}changes:${(isCluster(client) ? 0 : client.options.db) ?? 0}`
+    // A cluster takes several keys in one command only if they share a slot.
+    const keysPerCommand = isCluster(client) ? 1 : KEYS_PER_COMMAND
+
+    const whenReady =
+      <A>(send: () => Promise<A>) =>
+      (deadline: Deadline): Promise<A> =>
+        connection.whenReady()?.then(() => (deadline.passed ? Promise.reject(new Error("too late")) : send())) ?? send()
+    const circuit = new Circuit({
+      name,
+      timeoutMillis,
+      explain,
+      probe: whenReady(() => client.mget(prefix + PROBE_KEY))
+    })
+    yield* Effect.addFinalizer(() => Effect.sync(() => circuit.close()))
+    const remote = remoteCalls(name)
+    const call = <A>(span: `cache.${string}`, send: () => Promise<A>): Effect.Effect<A, StoreError> =>
+      remote(span, () => circuit.call(whenReady(send)))
+
+    const mget = async (keys: ReadonlyArray<string>): Promise<Array<string | undefined>> =>
+      (await client.mget(keys.map((key) => prefix + key))).map((value) => value ?? undefined)
+    const getMany = coalesce((keys) => circuit.call(whenReady(() => inChunks(keys, keysPerCommand, mget))))
+
+    const hold = (key: string, ttlMillis: number, ...digits: Array<string>): Effect.Effect<unknown, StoreError> =>
+      call("cache.token", () => client.eval(HOLD, 1, prefix + key, expiry(ttlMillis), ...digits))
+
+    const sweepNode = (node: Redis, pattern: string): Effect.Effect<void, StoreError> =>
+      Effect.gen(function* () {
+        const unlink = async (keys: ReadonlyArray<string>): Promise<Array<number>> => [
+          await client.unlink(keys.map((key) => prefix + key.slice(fullPrefix.length)))
+        ]
+        let cursor = "0"
+        do {
+          const [next, keys] = yield* call("cache.scan", () =>
+            node.scan(cursor, "MATCH", pattern, "COUNT", KEYS_PER_COMMAND)
+          )
+          if (keys.length > 0) yield* call("cache.delete", () => inChunks(keys, keysPerCommand, unlink))
+          cursor = next
+        } while (cursor !== "0")
+      })
+
+    const publish = async (message: string): Promise<void> => {
+      try {
+        await client.publish(channel, message)
+      } catch (error) {
+        // A user who may not publish loses nothing as long as no tier is listening.
+        const isForbidden = !isCluster(client) && (error as Error).message.startsWith("NOPERM")
+        if (!isForbidden || Number((await client.pubsub("NUMSUB", channel))[1]) > 0) throw error
+      }
+    }
+
+    return {
+      getMany: (keys) => remote("cache.read", () => getMany(keys)),
+      put: (key, value, ttlMillis) =>
+        call("cache.write", async () => {
+          if (ttlMillis === Infinity) await client.set(prefix + key, value)
+          else await client.set(prefix + key, value, "PX", expiry(ttlMillis))
+        }),
+      delete: (key) => Effect.asVoid(call("cache.delete", () => client.unlink(prefix + key))),
+      holdToken: (key, ttlMillis) =>
+        Effect.map(hold(key, ttlMillis, randomToken()), (token) => (token as string).slice(0, TOKEN_LENGTH)),
+      extend: (key, ttlMillis) => Effect.map(hold(key, ttlMillis), (head) => (head as string | null) ?? undefined),
+      swap: (key, version, next, ttlMillis) =>
+        call("cache.swap", async () => {
+          return Number(await client.eval(SWAP, 1, prefix + key, version, next ?? "", expiry(ttlMillis))) === 1
+        }),
+      sweep: (path) =>
+        Effect.suspend(() => {
+          const pattern = `${escapePattern(fullPrefix)}[${SWEPT_KINDS}]${path}*`
+          return Effect.forEach(primaries(client), (node) => sweepNode(node, pattern), {
+            concurrency: "unbounded",
+            discard: true
+          })
+        }),
+      publish: (change, sender) => call("cache.publish", () => publish(formatMessage({ change, sender }))),
+      subscribe: (subscriber) => subscribe(connection, channel, timeoutMillis, subscriber)
+    }
+  })

@@ -1,0 +1,129 @@
+import * as Cause from "effect/Cause"
+import * as Effect from "effect/Effect"
+import * as FiberSet from "effect/FiberSet"
+import type * as Scope from "effect/Scope"
+import { MAX_TIMER_MILLIS } from "../options.js"
+import type { StoreError } from "../StoreError.js"
+import { realSleep } from "../time.js"
+import { Circuit, type CircuitOptions, remoteCalls } from "./Circuit.js"
+import { coalesce } from "./coalesce.js"
+import { PROBE_KEY } from "./layout.js"
+import type { Storage } from "./storage.js"
+
+/** A change that is still running after this many deadlines is taken to be lost, and interrupted. */
+const DEADLINES_TO_GIVE_UP = 60
+const READ_CONCURRENCY = 64
+/** A token is kept a little longer than asked, so that not every write has to rewrite it. */
+const TOKEN_SLACK = 0.1
+const MAX_TOKEN_SLACK_MILLIS = 10_000
+
+/** How long something is to be kept, by the caller's Clock. */
+export interface Keep {
+  readonly now: number
+  readonly until: number
+}
+
+/** A place that reads and writes one key at a time, in no particular order. */
+export interface Driver<A> {
+  get(key: string): Effect.Effect<unknown, unknown>
+  set(key: string, value: A, keep: Keep): Effect.Effect<unknown, unknown>
+  delete(key: string): Effect.Effect<unknown, unknown>
+  /** As `Storage.holdToken`. If the token does not last until `neededUntil`, it is kept as `keep` says. */
+  holdToken(key: string, neededUntil: number, keep: Keep): Effect.Effect<string, unknown>
+}
+
+export interface OrderedStorage<A> extends Storage<A> {
+  /** Runs `change` in the key's turn. */
+  inTurn(key: string, change: Effect.Effect<unknown, unknown>): Effect.Effect<void, StoreError>
+}
+
+/**
+ * Gives a driver deadlines and a circuit, and makes the changes to one key wait for each other. A write keeps its
+ * turn even after its caller has timed out: otherwise it could land after a later delete, and undo it.
+ */
+export const orderedStorage = <A>(
+  options: Pick<CircuitOptions, "name" | "timeoutMillis" | "explain">,
+  driver: Driver<A>
+): Effect.Effect<OrderedStorage<A>, never, Scope.Scope> =>
+  Effect.gen(function* () {
+    const fork = yield* Effect.interruptible(FiberSet.makeRuntime<never, unknown, never>())
+    const run = <B>(effect: Effect.Effect<B, unknown>, limitMillis: number): Promise<B> =>
+      new Promise((resolve, reject) => {
+        const lost = Effect.zipRight(realSleep(limitMillis), Effect.fail(new Cause.TimeoutException("no answer")))
+        const report = Effect.matchCause(Effect.raceFirst(effect, lost), {
+          onSuccess: resolve,
+          onFailure: (cause) => reject(Cause.squash(cause))
+        })
+        fork(report)
+      })
+    const limit = (deadlines: number): number => Math.min(deadlines * options.timeoutMillis, MAX_TIMER_MILLIS)
+
+    const get = (key: string): Promise<unknown> =>
+      run(
+        Effect.suspend(() => driver.get(key)),
+        limit(2)
+      )
+    const circuit = new Circuit({ ...options, probe: () => get(PROBE_KEY) })
+    yield* Effect.addFinalizer(() => Effect.sync(() => circuit.close()))
+    const remote = remoteCalls(options.name)
+
+    const getMany = coalesce(async (keys) => {
+      const values = new Array<unknown>(keys.length)
+      const queue = keys.entries()
+      const work = async (): Promise<void> => {
+        for (const [index, key] of queue) values[index] = await circuit.call(() => get(key))
+      }
+      await Promise.all(Array.from({ length: Math.min(READ_CONCURRENCY, keys.length) }, work))
+      return values
+    })
+
+    const turns = new Map<string, Promise<unknown>>()
+    const inTurn = <B>(key: string, change: () => Effect.Effect<B, unknown>): Promise<B> =>
+      circuit.call((deadline) => {
+        const start = (): Promise<B> =>
+          deadline.passed ? Promise.reject() : run(Effect.suspend(change), limit(DEADLINES_TO_GIVE_UP))
+        const turn = turns.get(key)?.then(start, start) ?? Promise.resolve().then(start)
+        const pass = (): void => {
+          if (turns.get(key) === turn) turns.delete(key)
+        }
+        turns.set(key, turn)
+        turn.then(pass, pass)
+        return turn
+      })
+
+    /** Writers who need no more of a token than one who is already waiting for it share that turn. */
+    const holds = new Map<string, { readonly until: number; readonly token: Promise<string> }>()
+    const holdToken = (key: string, ttlMillis: number, now: number): Promise<string> => {
+      const waiting = holds.get(key)
+      if (waiting !== undefined && waiting.until >= now + ttlMillis) return waiting.token
+      const slackMillis = Math.min(ttlMillis * TOKEN_SLACK, MAX_TOKEN_SLACK_MILLIS)
+      const until = now + ttlMillis + slackMillis
+      const token = inTurn(key, () => driver.holdToken(key, until, { now, until: until + slackMillis })).finally(() => {
+        if (holds.get(key)?.token === token) holds.delete(key)
+      })
+      holds.set(key, { until, token })
+      return token
+    }
+
+    const change = (
+      name: `cache.${string}`,
+      key: string,
+      apply: () => Effect.Effect<unknown, unknown>,
+      onlyIf = (): boolean => true
+    ): Effect.Effect<void, StoreError> =>
+      Effect.asVoid(remote(name, () => inTurn(key, () => (onlyIf() ? apply() : Effect.void))))
+
+    const withNow = <B>(f: (now: number) => Effect.Effect<B, StoreError>): Effect.Effect<B, StoreError> =>
+      Effect.clockWith((clock) => f(clock.unsafeCurrentTimeMillis()))
+
+    return {
+      getMany: (keys) => remote("cache.read", () => getMany(keys)),
+      put: (key, value, ttlMillis, onlyIf) =>
+        withNow((now) =>
+          change("cache.write", key, () => driver.set(key, value, { now, until: now + ttlMillis }), onlyIf)
+        ),
+      delete: (key, onlyIf) => change("cache.delete", key, () => driver.delete(key), onlyIf),
+      holdToken: (key, ttlMillis) => withNow((now) => remote("cache.token", () => holdToken(key, ttlMillis, now))),
+      inTurn: (key, effect) => change("cache.delete", key, () => effect)
+    }
+  })

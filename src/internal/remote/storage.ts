@@ -1,0 +1,28 @@
+/** The few things that Redis, Memcached, a directory and a user's backend each have to do. */
+import type * as Effect from "effect/Effect"
+import type { Backend, Change } from "../backend.js"
+import type { StoreError } from "../StoreError.js"
+
+/** Asked when a change's turn has come. Storage that can compare and swap is never given one. */
+export type Condition = () => boolean
+
+/** Times to live are positive, and `Infinity` is for ever. Every call has a deadline. */
+export interface Storage<A> {
+  getMany(keys: ReadonlyArray<string>): Effect.Effect<ReadonlyArray<unknown>, StoreError>
+  put(key: string, value: A, ttlMillis: number, onlyIf?: Condition): Effect.Effect<void, StoreError>
+  delete(key: string, onlyIf?: Condition): Effect.Effect<void, StoreError>
+  /** Keeps a token for at least `ttlMillis` more, making a new one if there is none, and gives it. */
+  holdToken(key: string, ttlMillis: number): Effect.Effect<string, StoreError>
+  /** Removes the keys of a purged namespace, where they can be listed. */
+  readonly sweep?: (path: string) => Effect.Effect<void, StoreError>
+  readonly publish?: (change: Change, sender: string | undefined) => Effect.Effect<void, StoreError>
+  readonly subscribe?: Backend["subscribe"]
+}
+
+/** A server that can compare and swap, which is what it takes to extend the rules to a fleet. */
+export interface SharedStorage extends Storage<string> {
+  /** Atomically replaces or removes a record if its `versionOf` is `version`. Tells whether it did. */
+  swap(key: string, version: string, next: string | undefined, ttlMillis: number): Effect.Effect<boolean, StoreError>
+  /** Keeps a key for at least `ttlMillis` more, if it is there, and gives at least the start of its value. */
+  extend(key: string, ttlMillis: number): Effect.Effect<string | undefined, StoreError>
+}

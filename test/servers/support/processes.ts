@@ -1,0 +1,154 @@
+/** Real servers on free loopback ports. Whoever starts one stops it. */
+import { spawn } from "node:child_process"
+import { once } from "node:events"
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs"
+import { connect, createServer } from "node:net"
+import { tmpdir } from "node:os"
+import { join } from "node:path"
+import { setTimeout as sleep } from "node:timers/promises"
+import { Redis } from "ioredis"
+
+export const HOST = "127.0.0.1"
+
+const running = new Set()
+process.on("exit", () => {
+  for (const child of running) child.kill("SIGKILL")
+})
+
+export const waitFor = async (what, holds, millis = 30_000) => {
+  const deadline = Date.now() + millis
+  for (;;) {
+    const result = await holds()
+    if (result) return result
+    if (Date.now() > deadline) throw new Error(`gave up waiting until ${what}`)
+    await sleep(10)
+  }
+}
+
+/** Below the range from which outgoing connections take theirs, so a server that restarts finds its port free. */
+export const freePort = async () => {
+  for (;;) {
+    const port = 12_000 + Math.floor(Math.random() * 20_000)
+    const probe = createServer().listen(port, HOST)
+    const isFree = await once(probe, "listening").then(
+      () => true,
+      () => false
+    )
+    await new Promise((resolve) => probe.close(resolve))
+    if (isFree) return port
+  }
+}
+
+const accepts = async (port) => {
+  const socket = connect(port, HOST)
+  return once(socket, "connect")
+    .then(
+      () => true,
+      () => false
+    )
+    .finally(() => socket.destroy())
+}
+
+const startServer = async (program, argumentsFor) => {
+  const port = await freePort()
+  const directory = mkdtempSync(join(tmpdir(), "cache-server-"))
+  const args = await argumentsFor(port, directory)
+  let child
+  const server = {
+    port,
+    address: `${HOST}:${port}`,
+    url: `redis://${HOST}:${port}`,
+    async start() {
+      const started = spawn(program, args.map(String), { cwd: directory, stdio: "ignore" })
+      child = started
+      running.add(started)
+      started.on("exit", () => running.delete(started))
+      await waitFor(`${program} listens`, () => {
+        if (started.exitCode !== null) throw new Error(`${program} exited with ${started.exitCode}`)
+        return accepts(port)
+      })
+    },
+    async kill() {
+      if (!running.has(child)) return
+      child.kill("SIGKILL")
+      await once(child, "exit")
+    },
+    freeze: () => child.kill("SIGSTOP"),
+    thaw: () => child.kill("SIGCONT"),
+    async stop() {
+      await server.kill()
+      rmSync(directory, { recursive: true, force: true })
+    }
+  }
+  await server.start()
+  return server
+}
+
+export const startRedis = (...extra) =>
+  startServer("redis-server", (port) => ["--port", port, "--bind", HOST, "--save", "", ...extra])
+
+export const startTlsRedis = (certificate, key, ...extra) =>
+  startServer("redis-server", (port) => [
+    ...["--port", 0, "--tls-port", port, "--bind", HOST, "--save", "", "--tls-auth-clients", "no"],
+    ...["--tls-cert-file", certificate, "--tls-key-file", key, ...extra]
+  ])
+
+export const startMemcached = (...extra) =>
+  startServer("memcached", (port) => [
+    ...["-l", HOST, "-p", port, "-U", 0, "-t", 2, ...extra],
+    ...(process.getuid?.() === 0 ? ["-u", "root"] : [])
+  ])
+
+/** One command, on a connection of its own. */
+export const redisCommand = async ({ port }, ...command) => {
+  const redis = new Redis(port, HOST, { maxRetriesPerRequest: 0 }).on("error", () => {})
+  return redis.call(...command).finally(() => redis.disconnect())
+}
+
+/** Several servers that are started, stopped and frozen as one. */
+export const group = (nodes) => {
+  const all = (method) => () => Promise.all(nodes.map((node) => node[method]()))
+  return { nodes, ...Object.fromEntries(["start", "kill", "freeze", "thaw", "stop"].map((name) => [name, all(name)])) }
+}
+
+export const startCluster = async () => {
+  const busPorts = [await freePort(), await freePort(), await freePort()]
+  const nodes = await Promise.all(
+    busPorts.map((port) => startRedis("--cluster-enabled", "yes", "--cluster-port", port))
+  )
+  const bounds = [0, 5461, 10923, 16384]
+  for (const [index, node] of nodes.entries()) {
+    await redisCommand(node, "CLUSTER", "ADDSLOTSRANGE", bounds[index], bounds[index + 1] - 1)
+    await redisCommand(node, "CLUSTER", "SET-CONFIG-EPOCH", index + 1)
+  }
+  for (const index of [1, 2]) await redisCommand(nodes[0], "CLUSTER", "MEET", HOST, nodes[index].port, busPorts[index])
+  for (const node of nodes) {
+    await waitFor("the cluster is up", async () =>
+      (await redisCommand(node, "CLUSTER", "INFO")).includes("cluster_state:ok")
+    )
+  }
+  return group(nodes)
+}
+
+/** A primary named "cache", its replica, and one sentinel. */
+export const startSentinel = async () => {
+  const primary = await startRedis("--repl-diskless-sync-delay", 0)
+  const replica = await startRedis("--replicaof", HOST, primary.port)
+  await waitFor("the replica is in step", async () =>
+    (await redisCommand(replica, "INFO", "replication")).includes("master_link_status:up")
+  )
+  const sentinel = await startServer("redis-server", (port, directory) => {
+    const path = join(directory, "sentinel.conf")
+    const settings = [
+      `monitor cache ${HOST} ${primary.port} 1`,
+      "down-after-milliseconds cache 2000",
+      "failover-timeout cache 2000"
+    ]
+    writeFileSync(path, [`port ${port}`, `bind ${HOST}`, ...settings.map((line) => `sentinel ${line}`), ""].join("\n"))
+    return [path, "--sentinel"]
+  })
+  await waitFor("the sentinel knows the replica", async () =>
+    (await redisCommand(sentinel, "SENTINEL", "REPLICAS", "cache")).flat().includes("ok")
+  )
+  return { ...group([primary, replica, sentinel]), primary, replica, sentinel }
+}

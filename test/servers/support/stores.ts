@@ -1,0 +1,39 @@
+/** Stores from descriptions in JSON, so that another process can build the same one. */
+import { randomUUID } from "node:crypto"
+import { NodeFileSystem } from "@effect/platform-node"
+import { Context, Effect, Layer } from "effect"
+import { LRUStore, Store, TieredStore } from "effect-cache-store"
+import * as FileStore from "effect-cache-store/layers/FileStore"
+import * as MemcachedStore from "effect-cache-store/layers/MemcachedStore"
+import * as RedisStore from "effect-cache-store/layers/RedisStore"
+import { Redis } from "ioredis"
+import { HOST } from "./processes.js"
+
+export const uniquePrefix = () => `test-${randomUUID()}`
+
+export const ownClient = (make) =>
+  Effect.acquireRelease(
+    Effect.sync(() => make().on("error", () => {})),
+    (client) => Effect.sync(() => client.disconnect())
+  )
+
+export const layerOf = ({ tiered, sentinelPort, ...options }) => {
+  if (tiered) {
+    const remote = layerOf({ sentinelPort, ...options })
+    return TieredStore.layer({ local: LRUStore.layer({ maxSize: 1000 }), remote, ...tiered })
+  }
+  if (options.directory) return Layer.provide(FileStore.layer(options), NodeFileSystem.layer)
+  if (options.servers) return MemcachedStore.layer(options)
+  if (!sentinelPort) return RedisStore.layer(options)
+  const client = ownClient(() => new Redis({ name: "cache", sentinels: [{ host: HOST, port: sentinelPort }] }))
+  return Layer.unwrapScoped(Effect.map(client, (client) => RedisStore.layer({ ...options, client })))
+}
+
+export const open = (description) => Effect.map(Layer.build(layerOf(description)), Context.get(Store.Store))
+
+/** The shared servers of `setup.ts`, as descriptions. */
+export const fleetStores = (servers) => ({
+  Redis: { url: servers.redis.url },
+  "Redis Cluster": { cluster: servers.cluster.map((node) => node.address) },
+  Memcached: { servers: servers.memcached.map((node) => node.address) }
+})

@@ -15,7 +15,11 @@ export interface Lifetime {
   readonly revalidateMillis: number
   readonly fallbackMillis: number
   readonly failureMillis: number
+  /** For values that carry their own times, such as HTTP responses. It takes the place of the ttl and the windows. */
+  readonly limitsOf?: (value: unknown) => Limits
 }
+
+export type Limits = Omit<Entry, "value" | "tags">
 
 export interface RawOptions {
   readonly ttl?: unknown
@@ -84,6 +88,10 @@ export const makeEntry = (
   share: number,
   now: number
 ): Entry | undefined => {
+  if (lifetime.limitsOf !== undefined) {
+    const limits = lifetime.limitsOf(value)
+    return now < expiryOf(limits) ? { value, ...limits, tags } : undefined
+  }
   const ttlMillis = typeof lifetime.ttlMillis === "number" ? lifetime.ttlMillis : lifetime.ttlMillis(value)
   const freshUntil = ttlMillis === Infinity ? Infinity : now + ttlMillis * share
   const entry = {

@@ -60,6 +60,9 @@ export interface Options<Args extends ReadonlyArray<unknown>, V, S extends Store
   readonly tags?: ReadonlyArray<string> | ((...args: Args) => ReadonlyArray<string>) | undefined
 }
 
+/** As `NoInfer`, which would not let `key` or `tags` take fewer arguments than `f`. */
+type FromF<Args> = [Args][Args extends unknown ? 0 : never]
+
 type Built<F, R, S> = Effect.Effect<F, StoreSetupError<S>, R | StoreContext<S> | Scope.Scope>
 
 /** For a function that gets all its arguments: their list, or a sole argument that cannot be mistaken for one. */
@@ -97,11 +100,11 @@ const spreading = (f: Erased): Shape["compute"] => computeOne((args) => f(...(ar
 export const perKey: {
   <Args extends ReadonlyArray<unknown>, V, E, R, S extends StoreOption = undefined>(
     f: (...args: Args) => Effect.Effect<V, E, R>,
-    options: Options<NoInfer<Args>, NoInfer<V>, S> & { readonly key: (...args: NoInfer<Args>) => unknown }
+    options: Options<FromF<Args>, NoInfer<V>, S> & { readonly key: (...args: FromF<Args>) => unknown }
   ): Built<CachedFunction<Args, V, E, StoreFailure<S>, ArgumentsInput<Args>>, R, S>
   <Args extends ReadonlyArray<unknown>, V, E, R, S extends StoreOption = undefined>(
     f: (...args: Args) => Effect.Effect<V, E, R>,
-    options: Options<NoInfer<Args>, NoInfer<V>, S> & NeedsNoKey<Args>
+    options: Options<FromF<Args>, NoInfer<V>, S> & NeedsNoKey<Args>
   ): Built<CachedFunction<Args, V, E, StoreFailure<S>>, R, S>
 } = (given: unknown, givenOptions: unknown) =>
   build("Cached.perKey", given, givenOptions, (f, { key }) => {
@@ -115,7 +118,7 @@ export const perKey: {
 /** One entry whatever the arguments: a page's header, a settings object. `f` gets those of the call that misses. */
 export const single = <Args extends ReadonlyArray<unknown>, V, E, R, S extends StoreOption = undefined>(
   f: (...args: Args) => Effect.Effect<V, E, R>,
-  options: Options<NoInfer<Args>, NoInfer<V>, S>
+  options: Options<FromF<Args>, NoInfer<V>, S>
 ): Built<
   CachedFunction<Args, V, E, StoreFailure<S>, ArgumentsInput<Args>> & {
     readonly invalidate: () => Effect.Effect<void, StoreFailure<S>>

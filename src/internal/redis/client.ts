@@ -85,9 +85,7 @@ export const explain = (cause: unknown): Trouble => {
   if (/^(WRONGPASS|NOAUTH|ERR .*(AUTH|password))/.test(said)) {
     return { message: `authentication failed; check the user name and password (${said})` }
   }
-  if (/invalid bulk length|exceeds maximum allowed size/.test(said)) {
-    return { message: "the value is over the server's proto-max-bulk-len", tooLarge: true }
-  }
+  if (error.name === "MaxRetriesPerRequestError") return { message: "the connection closed before the reply" }
   if (said.startsWith("OOM")) return { message: "the server is full (OOM); give it a maxmemory-policy", refused: true }
   return {
     message: said.replace(/'.*' key/s, "a key"),

@@ -7,7 +7,7 @@ import type { FleetSettings } from "../remote/fleetBackend.js"
 import { PROBE_KEY, SWEPT_KINDS } from "../remote/layout.js"
 import { randomToken, TOKEN_LENGTH } from "../remote/record.js"
 import type { SharedStorage } from "../remote/storage.js"
-import type { StoreError } from "../StoreError.js"
+import { backendError, type StoreError } from "../StoreError.js"
 import { type Connection, clientPrefix, explain, isCluster, primaries } from "./client.js"
 import { formatMessage } from "./messages.js"
 import { HOLD, SWAP } from "./scripts.js"
@@ -15,6 +15,8 @@ import { subscribe } from "./subscription.js"
 
 /** No one command holds the server for long. */
 const KEYS_PER_COMMAND = 1000
+/** No server can be set to accept less. */
+const LEAST_SIZE_LIMIT = 1024 * 1024
 /** A century. The server refuses a time that overflows its clock. */
 const MAX_TTL_MILLIS = 100 * 365 * 24 * 60 * 60 * 1000
 
@@ -72,6 +74,17 @@ export const redisStorage = (
         } while (cursor !== "0")
       })
 
+    /** The server answers a value past its limit by hanging up, on every other call too, so the limit is asked for. */
+    const checkSize = async (value: string): Promise<void> => {
+      const bytes = Buffer.byteLength(value)
+      if (bytes <= LEAST_SIZE_LIMIT) return
+      // Hosted servers often forbid CONFIG.
+      const [, limit] = (await client.config("GET", "proto-max-bulk-len").catch(() => [])) as Array<string>
+      if (bytes > Number(limit)) {
+        throw backendError("TooLarge", `${name}: an entry of ${bytes} bytes is over the server's proto-max-bulk-len`)
+      }
+    }
+
     const publish = async (message: string): Promise<void> => {
       try {
         await client.publish(channel, message)
@@ -86,6 +99,7 @@ export const redisStorage = (
       getMany: (keys) => remote("cache.read", () => getMany(keys)),
       put: (key, value, ttlMillis) =>
         call("cache.write", async () => {
+          await checkSize(value)
           if (ttlMillis === Infinity) await client.set(prefix + key, value)
           else await client.set(prefix + key, value, "PX", expiry(ttlMillis))
         }),
@@ -95,6 +109,7 @@ export const redisStorage = (
       extend: (key, ttlMillis) => Effect.map(hold(key, ttlMillis), (head) => (head as string | null) ?? undefined),
       swap: (key, version, next, ttlMillis) =>
         call("cache.swap", async () => {
+          await checkSize(next ?? "")
           return Number(await client.eval(SWAP, 1, prefix + key, version, next ?? "", expiry(ttlMillis))) === 1
         }),
       sweep: (path) =>

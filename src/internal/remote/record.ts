@@ -33,15 +33,22 @@ export const randomToken = (): string => bytesToHex(randomBytes(TOKEN_LENGTH / 2
 
 const MAGIC = "ecs1 "
 const CHECKSUM_LENGTH = 8
-const VERSION_START = MAGIC.length + CHECKSUM_LENGTH + 1
-const HEADER_START = VERSION_START + TOKEN_LENGTH + 1
+const BODY_START = MAGIC.length + CHECKSUM_LENGTH + 1
 
 /** The version that a compare-and-swap goes by; empty for a key that is missing or holds something else. */
 export const versionOf = (text: string | undefined): string =>
   /^ecs1 [0-9a-f]{8} ([0-9a-f]{24}) /.exec(text ?? "")?.[1] ?? ""
 
-/** It covers the key too, so a record that was copied to another key is a miss. */
-const checksum = (key: string, text: string, start: number): number => fnv1a(text, fnv1a(key), start) >>> 0
+/** The checksum covers the key too, so text that was copied to another key is refused. */
+export const seal = (key: string, body: string): string =>
+  `${MAGIC}${(fnv1a(body, fnv1a(key)) >>> 0).toString(16).padStart(CHECKSUM_LENGTH, "0")} ${body}`
+
+/** The body, if `text` is just what `seal` made of it. */
+export const unseal = (key: string, text: unknown): string | undefined => {
+  if (typeof text !== "string" || !text.startsWith(MAGIC)) return undefined
+  const isWhole = Number(`0x${text.slice(MAGIC.length, BODY_START)}`) === fnv1a(text, fnv1a(key), BODY_START) >>> 0
+  return isWhole ? text.slice(BODY_START) : undefined
+}
 
 interface Header {
   /** JSON writes infinity as `null`. */
@@ -55,8 +62,7 @@ interface Header {
 export const formatRecord = (key: string, { version, entry, lease }: StoredRecord): string => {
   const until = entry && [entry.freshUntil, entry.revalidateUntil, entry.fallbackUntil]
   const header = JSON.stringify({ until, tags: entry?.tags, tokens: entry?.tokens, lease })
-  const body = `${version} ${header}\n${entry?.payload ?? ""}`
-  return `${MAGIC}${checksum(key, body, 0).toString(16).padStart(CHECKSUM_LENGTH, "0")} ${body}`
+  return seal(key, `${version} ${header}\n${entry?.payload ?? ""}`)
 }
 
 const isStrings = (value: unknown): boolean => Array.isArray(value) && value.every((item) => typeof item === "string")
@@ -65,11 +71,11 @@ export const isStamp = (stamp: Stamp | undefined): boolean => isStrings(stamp?.t
 
 /** `undefined` for anything that `formatRecord` did not write for this key. */
 export const parseRecord = (key: string, text: unknown): StoredRecord | undefined => {
-  if (typeof text !== "string" || !text.startsWith(MAGIC)) return undefined
-  if (Number(`0x${text.slice(MAGIC.length, VERSION_START)}`) !== checksum(key, text, VERSION_START)) return undefined
+  const body = unseal(key, text)
+  if (body === undefined) return undefined
   try {
-    const headerEnd = text.indexOf("\n", HEADER_START)
-    const header: Header = JSON.parse(text.slice(HEADER_START, headerEnd))
+    const headerEnd = body.indexOf("\n")
+    const header: Header = JSON.parse(body.slice(TOKEN_LENGTH, headerEnd))
     const { until, tags, tokens, lease } = header
     if ((until !== undefined && !isStamp(header)) || (lease !== undefined && !isStamp(lease))) return undefined
     const entry = until && {
@@ -78,9 +84,9 @@ export const parseRecord = (key: string, text: unknown): StoredRecord | undefine
       fallbackUntil: until[2] ?? Infinity,
       tags,
       tokens,
-      payload: text.slice(headerEnd + 1)
+      payload: body.slice(headerEnd + 1)
     }
-    return { version: text.slice(VERSION_START, HEADER_START - 1), entry, lease }
+    return { version: body.slice(0, TOKEN_LENGTH), entry, lease }
   } catch {
     return undefined
   }

@@ -1,0 +1,15 @@
+import { Effect } from "effect"
+import { makeStore } from "../../src/internal/engine/StoreImpl.js"
+import { openConnection } from "../../src/internal/redis/client.js"
+import { redisStorage } from "../../src/internal/redis/storage.js"
+import { decodeFleetOptions, fleetBackend } from "../../src/internal/remote/fleetBackend.js"
+
+/** A RedisStore that writes its result whether or not its lease stands: the fault that the checker has to find. */
+export const openUnfenced = (options) =>
+  Effect.gen(function* () {
+    const settings = decodeFleetOptions("unfenced", options)
+    const storage = yield* redisStorage(settings, yield* openConnection(options, settings.timeoutMillis))
+    const swap = (key, _version, next, ttlMillis) =>
+      Effect.as(next === undefined ? storage.delete(key) : storage.put(key, next, ttlMillis), true)
+    return yield* makeStore(yield* fleetBackend(settings, { ...storage, swap }))
+  })

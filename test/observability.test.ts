@@ -1,0 +1,73 @@
+import { inspect } from "node:util"
+import { expect, it } from "@effect/vitest"
+import { Effect, Exit, Fiber, Metric, Scope, TestClock } from "effect"
+import { LRUStore } from "effect-cache-store"
+import { TTL } from "../src/internal/conformance/kit.js"
+import { openFileStore, temporaryDirectory } from "./support/files.js"
+import { withLogs, withSpans } from "./support/observe.js"
+
+const metricsOf = (namespace) =>
+  Effect.map(Metric.snapshot, (pairs) =>
+    Object.fromEntries(
+      pairs
+        .filter(({ metricKey }) => metricKey.tags.length === 1 && metricKey.tags[0].value === namespace)
+        .map(({ metricKey, metricState }) => [
+          metricKey.name.replace("effect_cache_store_", ""),
+          metricState.sum ?? metricState.count ?? metricState.value
+        ])
+    )
+  )
+
+it.effect("every stat is a metric, labelled by namespace alone, and so is the time spent computing", () =>
+  Effect.gen(function* () {
+    const scope = yield* Scope.make()
+    const root = yield* Scope.extend(LRUStore.make({ maxSize: 1, sizeOf: () => 7 }), scope)
+    const store = root.namespace("shop").namespace("cards")
+    const slow = yield* Effect.fork(store.getOrCompute("a", Effect.sleep(250), TTL))
+    yield* Effect.all([TestClock.adjust(250), Fiber.join(slow), store.get("a"), store.get("a")])
+    yield* Effect.all([store.set("b", 1, 1), TestClock.adjust(1), store.set("c", 1, { ttl: 0, staleIfError: TTL })])
+    yield* withLogs(() => store.getOrCompute("c", Effect.fail("no"), TTL))
+    expect(yield* metricsOf("shop/cards")).toEqual({
+      ...{ hits: 2, misses: 2, stale_hits: 1, computes: 2, compute_failures: 1, evictions: 1, expirations: 1 },
+      ...{ store_errors: 0, size: 1, bytes: 7, compute_duration_millis: 250 }
+    })
+    yield* Scope.close(scope, Exit.void)
+    expect(yield* metricsOf("shop/cards")).toMatchObject({ hits: 2, size: 0, bytes: 0 })
+  })
+)
+
+it.scoped("a compute has a span under its caller's, and a memory hit has none", () =>
+  withSpans((spans) =>
+    Effect.gen(function* () {
+      const store = (yield* LRUStore.make({ maxSize: 1 })).namespace("cards")
+      const call = store.getOrCompute("k", Effect.withSpan(Effect.void, "query"), TTL)
+      yield* Effect.withSpan(Effect.all([call, call]), "request")
+      expect(spans.map(({ name, parent, status }) => [name, parent.value?.name, status._tag])).toEqual([
+        ["request", undefined, "Ended"],
+        ["cache.compute", "request", "Ended"],
+        ["query", "cache.compute", "Ended"]
+      ])
+      expect(spans[1].attributes.get("cache.namespace")).toBe("cards")
+    })
+  )
+)
+
+it.scoped("calls to a backend have spans, and keys and values are in neither spans nor logs", () =>
+  withSpans((spans) =>
+    withLogs((lines) =>
+      Effect.gen(function* () {
+        const store = yield* openFileStore({ directory: yield* temporaryDirectory })
+        yield* Effect.replicateEffect(
+          store.getOrCompute("secret", Effect.succeed("secret"), { ttl: TTL, tags: ["secret"] }),
+          2
+        )
+        yield* store.getOrCompute("secret2", Effect.succeed(new Map([["secret", () => "secret"]])), TTL)
+        expect(spans.map(({ name }) => name)).toEqual(
+          expect.arrayContaining(["cache.read", "cache.write", "cache.compute"])
+        )
+        expect(lines).toEqual([expect.stringContaining("holds a function")])
+        expect(inspect([spans, lines], { depth: 8, maxArrayLength: null })).not.toContain("secret")
+      })
+    )
+  )
+)

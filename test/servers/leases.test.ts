@@ -1,0 +1,135 @@
+import { Effect, Fiber } from "effect"
+import { describe, expect, inject } from "vitest"
+import {
+  comesToHold,
+  failsWith,
+  forkMisses,
+  gives,
+  holds,
+  lacks,
+  makeGate,
+  TTL,
+  unreachable,
+  until
+} from "../../src/internal/conformance/kit.js"
+import { range } from "../support/observe.js"
+import { live } from "./support/effects.js"
+import { fleetStores, open, uniquePrefix } from "./support/stores.js"
+
+describe.each(Object.entries(fleetStores(inject("servers"))))("two stores on %s", (_, address) => {
+  /** A lease that is not ended properly would outlast the test. */
+  const pair = (options = {}) => {
+    const description = {
+      ...address,
+      prefix: uniquePrefix(),
+      leaseTtl: "1 hour",
+      maxLeaseWait: "1 hour",
+      timeout: "10 seconds",
+      ...options
+    }
+    return Effect.all([open(description), open(description)])
+  }
+  const computing = (store, key, options = TTL) =>
+    Effect.gen(function* () {
+      const gate = yield* makeGate
+      const caller = yield* Effect.fork(store.getOrCompute(key, gate.compute, options))
+      yield* gate.started
+      return { gate, caller }
+    })
+
+  live("a waiter takes over when the holder's compute fails, or is interrupted", function* () {
+    const [a, b] = yield* pair()
+    const endings = [({ gate }) => gate.end(Effect.fail("no")), ({ caller }) => Fiber.interrupt(caller)]
+    for (const [key, end] of endings.entries()) {
+      const holder = yield* computing(a, key)
+      const waiter = yield* forkMisses(b, 1, b.getOrCompute(key, Effect.succeed("b"), TTL))
+      yield* Effect.all([end(holder), gives(Fiber.join(waiter), "b"), holds(a, key, "b")])
+    }
+  })
+
+  live("after maxLeaseWait a waiter computes without storing", function* () {
+    const [a, b] = yield* pair({ maxLeaseWait: 50 })
+    const { gate } = yield* computing(a, "k")
+    yield* Effect.all([gives(b.getOrCompute("k", Effect.succeed("b"), TTL), "b"), lacks(a, "k")])
+    yield* Effect.all([gate.end(Effect.succeed("a")), comesToHold(b, "k", "a")])
+  })
+
+  live("a batch publishes the keys it leased before it waits for the rest", function* () {
+    const [a, b] = yield* pair()
+    const { gate } = yield* computing(a, 2)
+    const batch = yield* Effect.fork(b.getOrComputeMany([1, 2, 3], Effect.succeed, TTL))
+    yield* Effect.all([comesToHold(a, 1, 1), comesToHold(a, 3, 3), gate.end(Effect.succeed("a"))])
+    yield* gives(Fiber.join(batch), [1, "a", 3])
+  })
+
+  live("a stale entry stays readable while one store refreshes it, and if that fails", function* () {
+    const [a, b] = yield* pair()
+    yield* a.set("k", "old", { ttl: 0, staleWhileRevalidate: TTL })
+    const { gate } = yield* computing(a, "k")
+    yield* gives(Effect.replicateEffect(b.getOrCompute("k", unreachable, TTL), 20), Array(20).fill("old"))
+    expect((yield* b.stats).computes).toBe(0)
+    yield* gate.end(Effect.fail("no"))
+    yield* gives(b.getOrCompute("k", Effect.fail("no"), TTL), "old")
+    yield* until(
+      "b has refreshed it",
+      Effect.map(b.getOrCompute("k", Effect.succeed("new"), TTL), (value) => value === "new")
+    )
+  })
+
+  live("a refresh takes the lease from another store", function* () {
+    const [a, b] = yield* pair()
+    const { gate, caller } = yield* computing(a, "k")
+    yield* Effect.all([b.refresh("k", Effect.succeed("new"), TTL), gate.end(Effect.succeed("old")), Fiber.join(caller)])
+    yield* holds(a, "k", "new")
+  })
+
+  live(
+    "a failure from before another store's delete is neither shared with later callers nor remembered",
+    function* () {
+      const [a, b] = yield* pair()
+      const options = { ttl: TTL, failureTtl: TTL }
+      const { gate, caller } = yield* computing(a, "k", options)
+      yield* b.delete("k")
+      const later = yield* forkMisses(a, 1, a.getOrCompute("k", Effect.succeed("new"), options))
+      yield* Effect.all([
+        gate.end(Effect.fail("no")),
+        failsWith(Fiber.join(caller), "no"),
+        gives(Fiber.join(later), "new")
+      ])
+    }
+  )
+
+  live("a local delete does not hide another store's earlier one from a caller who came between", function* () {
+    const [a, b] = yield* pair()
+    const { gate } = yield* computing(a, "k")
+    yield* b.delete("k")
+    const between = yield* forkMisses(a, 1, a.getOrCompute("k", Effect.succeed("new"), TTL))
+    yield* Effect.all([a.delete("k"), gate.end(Effect.succeed("old")), gives(Fiber.join(between), "new")])
+  })
+
+  live("thousands of keys in overlapping batches are each computed once", function* () {
+    const [a, b] = yield* pair()
+    const computed = []
+    const batch = (store, keys) =>
+      gives(
+        store.getOrComputeMany(keys, (missing) => Effect.sync(() => computed.push(...missing) && missing), {
+          ttl: TTL,
+          tags: (key) => [`${key}`]
+        }),
+        keys
+      )
+    yield* Effect.all([batch(a, range(1500)), batch(b, range(1500).reverse())], { concurrency: 2 })
+    expect(computed).toHaveLength(1500)
+  })
+
+  live("stores whose prefixes nest do not meet", function* () {
+    const prefix = uniquePrefix()
+    const [outer, inner] = yield* Effect.all([
+      open({ ...address, prefix }),
+      open({ ...address, prefix: `${prefix}:e` })
+    ])
+    const options = { ttl: TTL, tags: ["t"] }
+    yield* Effect.all([inner.set("k", 1, options), lacks(outer, "k"), outer.purge, outer.invalidateTags(["t"])])
+    yield* holds(inner, "k", 1)
+  })
+})

@@ -1,0 +1,100 @@
+import { once } from "node:events"
+import { connect } from "node:net"
+import { Config, Effect, Fiber } from "effect"
+import { Store } from "effect-cache-store"
+import * as MemcachedStore from "effect-cache-store/layers/MemcachedStore"
+import { expect, inject } from "vitest"
+import { diesWith, gives, holds, lacks, makeGate, TTL, until } from "../../src/internal/conformance/kit.js"
+import { held, range } from "../support/observe.js"
+import { live, started, wait } from "./support/effects.js"
+import { HOST, startMemcached } from "./support/processes.js"
+import { startProxy } from "./support/proxy.js"
+import { open, uniquePrefix } from "./support/stores.js"
+
+const [shared] = inject("servers").memcached
+const servers = [shared.address]
+
+const command = ({ port }, line) =>
+  wait(async () => {
+    const socket = connect(port, HOST)
+    socket.write(`${line}\r\n`)
+    const [reply] = await once(socket, "data")
+    socket.destroy()
+    return String(reply).trim()
+  })
+
+live("a value past the item size is TooLarge, leaves no older one, and later replies stay in step", function* () {
+  const store = yield* open({ servers, prefix: uniquePrefix() })
+  const large = "x".repeat(2 ** 20)
+  yield* store.set("k", "old", TTL)
+  expect(yield* Effect.flip(store.set("k", large, TTL))).toMatchObject({ reason: "TooLarge", operation: "set" })
+  yield* Effect.all([lacks(store, "k"), store.set("k", "old", { ttl: 0, staleIfError: TTL })])
+  yield* gives(store.getOrCompute("k", Effect.succeed(large), TTL), large)
+  yield* gives(Effect.flip(store.getOrCompute("k", Effect.fail("no fallback"), TTL)), "no fallback")
+  yield* Effect.all([store.set("k", large.slice(1000), TTL), holds(store, "k", large.slice(1000))])
+})
+
+live("an entry that only just fits can still be refreshed", function* () {
+  const store = yield* open({ servers, prefix: uniquePrefix() })
+  let length = 2 ** 20
+  while (!(yield* Effect.isSuccess(store.set("k", "x".repeat(length), TTL)))) length -= 20
+  yield* Effect.all([store.refresh("k", Effect.succeed("new"), TTL), holds(store, "k", "new")])
+})
+
+live("every key expires, tokens no sooner than their entries, also past 30 days", function* () {
+  const prefix = uniquePrefix()
+  const store = yield* open({ servers, prefix })
+  const secondsLeft = (key) => Effect.map(command(shared, `mg ${prefix}:~${key} t`), (reply) => Number(reply.slice(4)))
+  yield* store.getOrCompute("k", Effect.void, { ttl: "45 days", tags: ["t"] })
+  yield* store.set("brief", 1, { ttl: 1500.5, tags: ["t"] })
+  for (const key of ["e/:sk", "n/", "t/:st"]) expect(Math.abs((yield* secondsLeft(key)) - 45 * 86_400)).toBeLessThan(60)
+  yield* until(
+    "the brief entry is gone",
+    Effect.map(command(shared, `mg ${prefix}:~e/:sbrief`), (reply) => reply === "EN")
+  )
+})
+
+live("an evicted token makes its entries misses, and never comes back", function* () {
+  const prefix = uniquePrefix()
+  const store = yield* open({ servers, prefix })
+  const options = { ttl: TTL, tags: ["t"] }
+  const gate = yield* makeGate
+  const caller = yield* Effect.fork(store.getOrCompute("computing", gate.compute, options))
+  yield* Effect.all([
+    gate.started,
+    store.set("k", 1, options),
+    gives(command(shared, `delete ${prefix}:~t/:st`), "DELETED")
+  ])
+  yield* Effect.all([store.set("other", 1, options), gate.end(Effect.void), Fiber.join(caller)])
+  expect(yield* held(store, ["k", "computing", "other"])).toEqual(["other"])
+})
+
+live("a server that comes back has only the entries whose deletion failed, and nothing is flushed", function* () {
+  const nodes = yield* Effect.all([started(startMemcached), started(startMemcached)])
+  const proxy = yield* started(() => startProxy(nodes[1].port))
+  const store = yield* open({ servers: [nodes[0].address, proxy.address], timeout: 300 })
+  yield* until("it is filled", Effect.isSuccess(Effect.forEach(range(40), (key) => store.set(key, key, TTL))))
+  proxy.cut()
+  const failed = yield* Effect.filter(range(40), (key) => Effect.isFailure(store.delete(key)))
+  expect([failed.length > 0, failed.length < 40]).toEqual([true, true])
+  yield* Effect.all([wait(proxy.drop), wait(proxy.heal), until("it is back", Effect.isSuccess(held(store, range(40))))])
+  expect(yield* held(store, range(40))).toEqual(failed)
+  yield* Effect.all([store.purge, gives(held(store, range(40)), [])])
+  for (const node of nodes) expect(yield* command(node, "stats")).toContain("STAT cmd_flush 0")
+})
+
+live("layerConfig takes Configs", function* () {
+  const layer = MemcachedStore.layerConfig({ servers: Config.succeed(servers), prefix: "p".repeat(150) })
+  const key = "k".repeat(100)
+  yield* Effect.provide(
+    Effect.flatMap(Store.Store, (store) => Effect.all([store.set(key, 1, TTL), holds(store, key, 1)])),
+    layer
+  )
+})
+
+live("a bad option is a defect that names it", function* () {
+  for (const bad of [[], undefined, [`${HOST}:0`], [`${HOST}:1 x`]])
+    yield* diesWith(MemcachedStore.make({ servers: bad }), /servers must be/)
+  for (const prefix of ["a b", "é", "p".repeat(151)])
+    yield* diesWith(MemcachedStore.make({ servers, prefix }), /prefix must be/)
+})

@@ -1,0 +1,84 @@
+// Checked by the compiler, and never run.
+
+import type { FileSystem } from "@effect/platform"
+import { Config, type ConfigError, Effect, type Layer, type Option, Schema, type Scope } from "effect"
+import { Cached, LRUStore, Store, TieredStore, TTLStore } from "effect-cache-store"
+import * as FileStore from "effect-cache-store/layers/FileStore"
+import * as RedisStore from "effect-cache-store/layers/RedisStore"
+import { expectTypeOf } from "vitest"
+
+interface Database {
+  readonly _: "Database"
+}
+declare const one: (id: number) => Effect.Effect<string, "missing", Database>
+declare const two: (id: number, locale: string) => Effect.Effect<string, "missing", Database>
+declare const optional: (id: number, locale?: string) => Effect.Effect<string>
+declare const many: (ids: ReadonlyArray<number>) => Effect.Effect<Array<string>, "missing", Database>
+const options = { name: "f", ttl: "1 minute" } as const
+
+const shared = Cached.perKey(one, { name: "f", ttl: (value) => value.length, tags: (id) => [id.toFixed()] })
+expectTypeOf<Effect.Effect.Context<typeof shared>>().toEqualTypeOf<Database | Store.Store | Scope.Scope>()
+expectTypeOf<Effect.Effect.Error<typeof shared>>().toBeNever()
+
+const own = Cached.perKey(one, { ...options, store: LRUStore.make({ maxSize: 1 }) })
+expectTypeOf<Effect.Effect.Context<typeof own>>().toEqualTypeOf<Database | Scope.Scope>()
+
+// @ts-expect-error: several arguments need a key
+Cached.perKey(two, options)
+// @ts-expect-error: so do optional ones
+Cached.perKey(optional, options)
+// @ts-expect-error: a name is required
+Cached.perKey(one, { ttl: 1 })
+// @ts-expect-error: the schema is of another type
+Cached.perKey(one, { ...options, schema: Schema.Number })
+// @ts-expect-error: a Layer is not a store
+Cached.perKey(one, { ...options, store: TTLStore.layer() })
+// @ts-expect-error: a bound is required
+LRUStore.make({})
+// @ts-expect-error: one address only
+RedisStore.make({ url: "redis://host", cluster: [] })
+
+Effect.gen(function* () {
+  const cached = yield* shared
+  expectTypeOf(cached).parameters.toEqualTypeOf<[id: number]>()
+  expectTypeOf(cached(1)).toEqualTypeOf<Effect.Effect<string, "missing">>()
+  expectTypeOf(cached.refresh(1)).toEqualTypeOf<Effect.Effect<string, "missing" | Store.StoreError>>()
+  expectTypeOf((yield* own).invalidate(1)).toEqualTypeOf<Effect.Effect<void>>()
+  expectTypeOf(yield* Effect.forEach([1], cached)).toExtend<Array<string>>()
+  expectTypeOf((yield* cached.warm([1]))[0].input).toBeNumber()
+
+  const keyed = yield* Cached.perKey(two, { ...options, key: (id, locale) => [id.toFixed(), locale.length] })
+  expectTypeOf(keyed).parameters.toEqualTypeOf<[id: number, locale: string]>()
+  yield* keyed.warm([[1, "en"]])
+  // @ts-expect-error: an input is the whole list of arguments
+  yield* keyed.warm([1])
+  const partly = yield* Cached.perKey(two, { ...options, key: (id) => id, tags: (id: number) => [`${id}`] })
+  expectTypeOf(partly).parameters.toEqualTypeOf<[id: number, locale: string]>()
+  yield* (yield* Cached.perKey(one, { ...options, key: (id) => id % 10 })).warm([1])
+
+  const single = yield* Cached.single(two, options)
+  expectTypeOf(single(1, "en")).toEqualTypeOf<Effect.Effect<string, "missing">>()
+  yield* single.invalidate()
+
+  const batched = yield* Cached.batched(many, { ...options, tags: (id) => [id.toFixed()] })
+  expectTypeOf(batched(1)).toEqualTypeOf<Effect.Effect<string, "missing">>()
+
+  const memory = yield* TTLStore.make<number, string>({ sizeOf: (value, key) => value.length + key })
+  expectTypeOf(memory.get(1)).toEqualTypeOf<Effect.Effect<Option.Option<string>>>()
+  const scoped = Effect.zipRight(Effect.scope, one(1))
+  expectTypeOf(memory.getOrCompute(1, scoped, 1)).toEqualTypeOf<Effect.Effect<string, "missing", Database>>()
+  const inMemory = yield* Cached.perKey(one, { ...options, store: memory })
+  expectTypeOf(inMemory.invalidateAll).toEqualTypeOf<Effect.Effect<void>>()
+
+  const dates = yield* Store.namespace<string, Date>("dates", { schema: Schema.Date })
+  expectTypeOf(dates.get("k")).toEqualTypeOf<Effect.Effect<Option.Option<Date>, Store.StoreError>>()
+})
+
+const configured = RedisStore.layerConfig({ url: Config.redacted("URL"), prefix: "shop" })
+expectTypeOf(configured).toEqualTypeOf<Layer.Layer<Store.Store, ConfigError.ConfigError>>()
+
+const tiers = { local: TTLStore.layer(), remote: FileStore.layerConfig({ directory: Config.string("DIRECTORY") }) }
+expectTypeOf(TieredStore.layer(tiers)).toEqualTypeOf<
+  Layer.Layer<Store.Store, ConfigError.ConfigError, FileSystem.FileSystem>
+>()
+TieredStore.make<string, number>({ local: TTLStore.layer(), remote: RedisStore.layer({ url: "redis://host" }) })

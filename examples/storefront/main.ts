@@ -1,0 +1,74 @@
+/** The entry point of `npm start`. */
+import * as NodeHttpClient from "@effect/platform-node/NodeHttpClient"
+import * as NodeRuntime from "@effect/platform-node/NodeRuntime"
+import { Config, Console, Effect, Layer } from "effect"
+import { Store } from "effect-cache-store"
+import { Catalogue } from "./Catalogue.js"
+import { CommandError, quoted } from "./CommandError.js"
+import { Command, HELP, parseCommand } from "./command.js"
+import { Fragments } from "./Fragments.js"
+import { openShop } from "./shop.js"
+import { shopStore } from "./stores.js"
+import { tour } from "./tour.js"
+import { replayLog } from "./trace/replay.js"
+
+const DELAY_MILLIS = 150
+
+const ShopLive = Fragments.Default.pipe(Layer.provideMerge(Catalogue.slow(DELAY_MILLIS)))
+
+/** The tour purges what it is given, so it keeps apart from a shop that is serving from the same store. */
+const TourNamespace = Layer.effect(Store.Store, Store.namespace("tour"))
+
+const listeningPort: Effect.Effect<number, CommandError> = Effect.gen(function* () {
+  const text = (yield* Effect.orDie(Config.string("PORT").pipe(Config.withDefault("")))) || "3000"
+  if (/^\d+$/.test(text) && Number(text) <= 65_535) return Number(text)
+  return yield* new CommandError({ message: `PORT must be from 0 to 65535, got ${quoted(text)}` })
+})
+
+const runTour = (httpCache: boolean) =>
+  Effect.flatMap(shopStore, ({ name, layer }) =>
+    Effect.gen(function* () {
+      yield* Effect.flatMap(Store.Store, (store) => store.purge)
+      const report = yield* tour(yield* openShop({ storeName: name, port: 0, httpCache }))
+      yield* Console.log(`STORE=${name}, over a catalogue that takes ${DELAY_MILLIS} ms a read\n\n${report}\n`)
+      yield* Console.log("To open the shop in a browser: npm start -- --serve")
+    }).pipe(
+      Effect.scoped,
+      Effect.provide(NodeHttpClient.layer),
+      Effect.provide(ShopLive),
+      Effect.provide(Layer.provide(TourNamespace, layer))
+    )
+  )
+
+const runServer = (httpCache: boolean) =>
+  Effect.flatMap(shopStore, ({ name, layer }) =>
+    Effect.gen(function* () {
+      const url = yield* openShop({ storeName: name, port: yield* listeningPort, httpCache })
+      yield* Console.log(`The shop is open, on STORE=${name} with HttpCache ${httpCache ? "on" : "off"}:\n${url}`)
+      yield* Effect.never
+    }).pipe(Effect.scoped, Effect.provide(ShopLive), Effect.provide(layer))
+  )
+
+const fail = (message: string): Effect.Effect<void> =>
+  Effect.sync(() => {
+    console.error(`storefront: ${message}`)
+    process.exitCode = 1
+  })
+
+parseCommand(process.argv.slice(2)).pipe(
+  Effect.flatMap(
+    Command.$match({
+      Help: () => Console.log(HELP),
+      Tour: ({ httpCache }) => runTour(httpCache),
+      Serve: ({ httpCache }) => runServer(httpCache),
+      Trace: ({ file, sizes }) => Effect.flatMap(replayLog(file, sizes), Console.log)
+    })
+  ),
+  Effect.catchTags({
+    CommandError: ({ message }) => fail(message),
+    ConfigError: (error) => fail(String(error)),
+    StoreError: ({ message }) => fail(`${message}. Is the store reachable? For its address, see npm start -- --help`),
+    ServeError: ({ cause }) => fail(`${(cause as Error).message}; set PORT to another port`)
+  }),
+  NodeRuntime.runMain
+)

@@ -1,0 +1,53 @@
+/** Sends the shop real requests, and reports what they cost. */
+import { HttpClient, type HttpClientError, HttpClientRequest } from "@effect/platform"
+import { Array as Arr, Duration, Effect } from "effect"
+import { Store } from "effect-cache-store"
+import { Fragments } from "./Fragments.js"
+import { productPath, productTag } from "./products.js"
+import { table } from "./table.js"
+
+const PRODUCT = "kettle"
+const CROWD = 100
+
+const firstPrice = (markup: string): string => markup.match(/\$\d+\.\d\d/)?.[0] ?? "none"
+
+export const tour = (
+  url: string
+): Effect.Effect<
+  string,
+  HttpClientError.HttpClientError | Store.StoreError,
+  HttpClient.HttpClient | Fragments | Store.Store
+> =>
+  Effect.gen(function* () {
+    const store = yield* Store.Store
+    const { header, card } = yield* Fragments
+    const client = (yield* HttpClient.HttpClient).pipe(
+      HttpClient.mapRequest(HttpClientRequest.prependUrl(url)),
+      HttpClient.filterStatus((status) => status < 400)
+    )
+    const get = (path: string) => Effect.flatMap(client.get(path), (response) => response.text)
+    const renders = Effect.zipWith(header.stats, card.stats, (a, b) => a.computes + b.computes)
+
+    const visit = (what: string, path: string, requests = 1) =>
+      Effect.gen(function* () {
+        const before = yield* renders
+        const [time, pages] = yield* Effect.timed(
+          Effect.replicateEffect(get(path), requests, { concurrency: "unbounded" })
+        )
+        const prices = Arr.dedupe(pages.map(firstPrice)).join(" ")
+        return [what, `${Duration.toMillis(time).toFixed(1)} ms`, String((yield* renders) - before), prices]
+      })
+
+    // The first request of a process mostly measures Node loading its HTTP code.
+    yield* get("/stats")
+    const rows = [yield* visit("Home page, fragments warmed at start", "/")]
+    yield* store.purge
+    rows.push(yield* visit("Home page, cold", "/"))
+    rows.push(yield* visit("Home page, warm", "/"))
+    yield* store.invalidateTags([productTag(PRODUCT)])
+    rows.push(yield* visit(`${CROWD} simultaneous requests for a cold product`, productPath(PRODUCT), CROWD))
+    rows.push(yield* visit("Home page, before a price change", "/"))
+    yield* Effect.flatMap(client.post(`${productPath(PRODUCT)}/price`), (response) => response.text)
+    rows.push(yield* visit("Home page, after its tag is invalidated", "/"))
+    return table([["Request", "Time", "Renders", "Kettle"], ...rows])
+  })

@@ -1,0 +1,56 @@
+/** Replays a log through the cached product card, in every store at once, so that the log is read only once. */
+import { type ConfigError, Duration, Effect, Layer, type Scope, Stream } from "effect"
+import { Catalogue } from "../Catalogue.js"
+import type { CommandError } from "../CommandError.js"
+import { type CachedCard, cachedCard } from "../Fragments.js"
+import { traceStores } from "../stores.js"
+import { count, table } from "../table.js"
+import { readKeys } from "./readKeys.js"
+
+const PROGRESS_STEP = 100_000
+
+type Failure = CommandError | ConfigError.ConfigError
+
+interface Contender {
+  readonly name: string
+  readonly size: number
+  readonly card: CachedCard
+}
+
+const contendersOf = (size: number): Effect.Effect<Array<Contender>, Failure, Scope.Scope> =>
+  Effect.flatMap(traceStores(size), (stores) =>
+    Effect.forEach(stores, ({ name, layer }) =>
+      Effect.gen(function* () {
+        const services = yield* Layer.build(Layer.merge(layer, Catalogue.endless))
+        // A log has no times, so only the size may decide what is kept.
+        return { name, size, card: yield* Effect.provide(cachedCard({ ttl: Duration.infinity }), services) }
+      })
+    )
+  )
+
+/** On a terminal, the cursor goes back to the start of the line, and the next output overwrites it. */
+const showProgress = (before: number, after: number): Effect.Effect<void> =>
+  Effect.sync(() => {
+    if (Math.floor(before / PROGRESS_STEP) === Math.floor(after / PROGRESS_STEP)) return
+    process.stderr.write(`Replayed ${count(after)} requests${process.stderr.isTTY ? "\r" : "\n"}`)
+  })
+
+const rowOf = ({ name, size, card }: Contender): Effect.Effect<Array<string>> =>
+  Effect.map(card.stats, ({ hits, misses, computes }) => {
+    const requests = hits + misses
+    return [name, count(size), count(requests), count(computes), `${((100 * hits) / requests).toFixed(1)}%`]
+  })
+
+/** A table with a row for each store and size. */
+export const replayLog = (file: string, sizes: ReadonlyArray<number>): Effect.Effect<string, Failure> =>
+  Effect.gen(function* () {
+    const contenders = (yield* Effect.forEach(sizes, contendersOf)).flat()
+    yield* Stream.runFoldEffect(readKeys(file), 0, (replayed, keys) =>
+      Effect.gen(function* () {
+        for (const { card } of contenders) yield* Effect.forEach(keys, card, { discard: true })
+        yield* showProgress(replayed, replayed + keys.length)
+        return replayed + keys.length
+      })
+    )
+    return table([["Store", "Size", "Requests", "Renders", "Hit ratio"], ...(yield* Effect.forEach(contenders, rowOf))])
+  }).pipe(Effect.scoped)

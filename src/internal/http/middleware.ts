@@ -8,7 +8,6 @@ import * as Exit from "effect/Exit"
 import * as FiberRef from "effect/FiberRef"
 import type { StoreImpl } from "../engine/StoreImpl.js"
 import { ABSENT } from "../memory/Table.js"
-import type { Namespace } from "../Namespace.js"
 import { clockOf } from "../time.js"
 import { type Forward, withStatus } from "./cacheStatus.js"
 import { Exchange, type Route } from "./Exchange.js"
@@ -28,13 +27,14 @@ const MISPLACED =
   "HttpServer.serve(cache(app)) or HttpApiBuilder.middleware(cache); do not pass the cache to serve as its middleware."
 
 /** The caches that a fiber is rendering for. One that is applied twice would otherwise wait for itself. */
-const enclosing = FiberRef.unsafeMake<ReadonlyArray<Namespace>>([])
+const enclosing = FiberRef.unsafeMake<ReadonlyArray<string>>([])
 
 export const middleware = (
   store: StoreImpl,
   settings: Settings
 ): (<E, R>(app: HttpApp.Default<E, R>) => HttpApp.Default<E, R>) => {
   const { namespace, shelf } = store.site
+  const identity = namespace.path + settings.keyPrefix
   const slots = new Slots(store, settings)
   const replacer = new Replacer(store, slots)
 
@@ -45,7 +45,7 @@ export const middleware = (
       settings,
       slots,
       replacer,
-      app: Effect.locallyWith(app, enclosing, (caches) => [...caches, namespace]),
+      app: Effect.locallyWith(app, enclosing, (caches) => [...caches, identity]),
       onSent: Effect.suspend(() => {
         const isNews = !isMisplaced
         isMisplaced = true
@@ -66,7 +66,7 @@ export const middleware = (
       if (method !== "GET" && method !== "HEAD") {
         return OTHER_SAFE_METHODS.has(method) ? forward("method") : writeThrough(request)
       }
-      if (isMisplaced || fiber.getFiberRef(enclosing).includes(namespace)) return app
+      if (isMisplaced || fiber.getFiberRef(enclosing).includes(identity)) return app
       if (needsTheApp(request.headers)) return forward("bypass")
 
       const visit = new Visit(request, settings)

@@ -1,0 +1,83 @@
+import { Effect } from "effect"
+import { describe, expect, inject } from "vitest"
+import { holding, numbered, overNode, siteOn, textsOf } from "../http/site.js"
+import { rule, suite } from "../http/suite.js"
+import { fleetStores, open, uniquePrefix } from "./support/stores.js"
+
+const { Redis, Memcached } = fleetStores(inject("servers"))
+// On a busy machine, a call that is merely slow must not count as an outage.
+const fresh = (description) => ({ ...description, prefix: uniquePrefix(), timeout: "20 seconds" })
+
+suite("Redis", overNode, () => open(fresh(Redis)))
+suite("a tier over Memcached", overNode, () => open(fresh({ ...Memcached, tiered: {} })))
+
+/** Two servers, each with its own connections and flights, whose renders are numbered together. */
+const fleet = (description, handler) => {
+  const shared = fresh(description)
+  let renders = 0
+  const member = siteOn(overNode, () => open(shared))((_, request) => handler(++renders, request))
+  return Effect.all([member, member])
+}
+
+describe("a fleet", () => {
+  rule("simultaneous misses render once", function* () {
+    const latch = yield* Effect.makeLatch()
+    const [a, b] = yield* fleet(Redis, holding(latch, 1, numbered()))
+    const visits = yield* Effect.all([a.begin(), b.begin(), a.begin(), b.begin()])
+    yield* latch.open
+    expect(yield* textsOf(visits)).toEqual(["1", "1", "1", "1"])
+  })
+
+  rule("a waiter on another server does not get what credentials were told", function* () {
+    const latch = yield* Effect.makeLatch()
+    const [a, b] = yield* fleet(Redis, holding(latch, 1, numbered()))
+    const ada = yield* a.begin("/", { authorization: "ada" })
+    yield* a.rendered(1)
+    const nobody = yield* b.begin()
+    yield* latch.open
+    expect([...(yield* textsOf([ada, nobody])), yield* a.text()]).toEqual(["1", "2", "2"])
+  })
+
+  rule("a route that one server found uncacheable queues on none", function* () {
+    const latch = yield* Effect.makeLatch()
+    const [a, b] = yield* fleet(Redis, holding(latch, 2, numbered({ "cache-control": "no-store" })))
+    yield* a.text()
+    const held = yield* b.begin()
+    yield* b.rendered(1)
+    expect([yield* a.text(), yield* b.text()]).toEqual(["3", "4"])
+    yield* latch.open
+    expect(yield* textsOf([held])).toEqual(["2"])
+  })
+
+  rule("invalidate and unsafe methods reach every server", function* () {
+    const [a, b] = yield* fleet(Redis, numbered())
+    yield* a.text()
+    yield* b.cache.invalidate("/")
+    expect(yield* a.text()).toBe("2")
+    yield* b.text("/", {}, { method: "POST" })
+    expect(yield* a.text()).toBe("4")
+  })
+
+  rule("a request after another server's invalidation does not get a render from before it", function* () {
+    const latch = yield* Effect.makeLatch()
+    const [a, b] = yield* fleet(Redis, holding(latch, 1, numbered()))
+    const early = yield* a.begin()
+    yield* a.rendered(1)
+    yield* b.cache.invalidate("/")
+    const late = yield* a.begin()
+    yield* latch.open
+    expect(yield* textsOf([early, late])).toEqual(["1", "2"])
+  })
+
+  rule("a local tier that missed an invalidation does not let an older render be stored", function* () {
+    const latch = yield* Effect.makeLatch()
+    const handler = holding(latch, 2, (n) => numbered({}, n === 1 ? 500 : 200)(n))
+    const [a, b] = yield* fleet({ ...Memcached, tiered: {} }, handler)
+    yield* a.text()
+    const early = yield* a.begin()
+    yield* a.rendered(2)
+    yield* b.cache.invalidate("/")
+    yield* latch.open
+    expect([...(yield* textsOf([early])), yield* b.text()]).toEqual(["2", "3"])
+  })
+})

@@ -178,7 +178,7 @@ export class Exchange<E, R> {
       const old = occupantOf(place)
       const now = this.now()
       if (isOutage(response) && old?._tag === "Page" && now < usefulUntil(old)) {
-        return Exit.zipRight(exit, Exit.fail(new Cause.RuntimeException(`the app answered ${response.status}`)))
+        return Effect.zipRight(exit, Effect.fail(new Cause.RuntimeException(`the app answered ${response.status}`)))
       }
       return Effect.succeed(
         makePass(settings, this.visit, exit._tag === "Success" ? exit.value.vary : settings.vary, now)

@@ -1,3 +1,4 @@
+import { crc32 } from "node:zlib"
 import { BigDecimal, Chunk, Data, DateTime, Duration, Either, HashMap, HashSet, List, Redacted } from "effect"
 import fc from "fast-check"
 import { describe, expect, it } from "vitest"
@@ -7,6 +8,7 @@ import { exptime, wireKey } from "../src/internal/memcached/limits.js"
 import { placement } from "../src/internal/memcached/placement.js"
 import { formatMessage, parseMessage } from "../src/internal/redis/messages.js"
 import { decodeValue, encodeValue } from "../src/internal/remote/codec.js"
+import { portableCrc32 } from "../src/internal/remote/crc32.js"
 import { formatRecord, parseRecord } from "../src/internal/remote/record.js"
 import { range } from "./support/observe.js"
 
@@ -124,6 +126,10 @@ describe("keys", () => {
 })
 
 describe("damaged bytes", () => {
+  check("the checksum is the same with and without zlib", fc.fullUnicodeString(), fc.nat(), (text, previous) => {
+    expect(portableCrc32(text, previous)).toBe(crc32(text, previous))
+  })
+
   check("a record is read as it was written, or not at all", plainData, damage, (value, harm) => {
     const text = formatRecord("key", recordOf(value))
     expect(parseRecord("key", text)).toEqual(recordOf(value))

@@ -52,6 +52,24 @@ it.scoped("a compute has a span under its caller's, and a memory hit has none", 
   )
 )
 
+it.scoped("without a tracer, a compute still has a span of its own, in its caller's trace", () =>
+  Effect.gen(function* () {
+    const store = (yield* LRUStore.make({ maxSize: 1 })).namespace("cards")
+    const compute = Effect.zipRight(Effect.annotateCurrentSpan("rows", 3), Effect.currentSpan)
+    const [outer, span] = yield* Effect.withSpan(
+      Effect.all([Effect.currentSpan, store.getOrCompute("k", compute, TTL)]),
+      "request"
+    )
+    expect([span.name, span.parent.value, span.traceId, span.status._tag]).toEqual([
+      "cache.compute",
+      outer,
+      outer.traceId,
+      "Ended"
+    ])
+    expect(Object.fromEntries(span.attributes)).toEqual({ "cache.namespace": "cards", rows: 3 })
+  })
+)
+
 it.scoped("calls to a backend have spans, and keys and values are in neither spans nor logs", () =>
   withSpans((spans) =>
     withLogs((lines) =>

@@ -1,6 +1,6 @@
 import type * as MetricHook from "effect/MetricHook"
 import type { Stats } from "../Store.js"
-import { fnv1a } from "./fnv.js"
+import { fnv1a } from "./hash.js"
 import { counter, gauge, histogram, type Tally } from "./metrics.js"
 import { badOption } from "./options.js"
 

@@ -23,12 +23,20 @@ export interface Backend {
   invalidateTags(tags: ReadonlyArray<string>, sender?: string): Effect.Effect<void, StoreError>
 }
 
-/** The entries of one namespace. */
+/**
+ * The entries of one namespace. `read`, `claim` and a lease's methods may do their work when they are called, so each
+ * is called in the step that runs its Effect.
+ */
 export interface Shelf {
   /** Those that are in this process, and can be read in the caller's own step. */
   readonly near?: Partition
   /** One result for each address. An entry may be stale or expired, never invalidated. */
   read(addresses: ReadonlyArray<Address>, now: number, touch: boolean): Effect.Effect<Found, StoreError>
+  /** `read` with no span and no steps of a fiber, which are a third of the cost of a hit in Redis. */
+  readonly readDirectly?: (
+    addresses: ReadonlyArray<Address>,
+    resume: (found: Effect.Effect<Found, StoreError>) => void
+  ) => void
   /** Stores the entry, or removes the key's when there is none. Ends any lease on the key. */
   write(address: Address, entry: Entry | undefined, now: number): Effect.Effect<void, StoreError>
   /** Asks for the right to store the result of a compute that is about to begin. */

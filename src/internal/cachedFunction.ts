@@ -1,4 +1,5 @@
 /** The one implementation behind `Cached.perKey`, `Cached.single` and `Cached.batched`, with its types erased. */
+
 import * as Arr from "effect/Array"
 import type * as Cause from "effect/Cause"
 import * as Context from "effect/Context"
@@ -7,9 +8,11 @@ import * as Exit from "effect/Exit"
 import * as Runtime from "effect/Runtime"
 import type * as Schema from "effect/Schema"
 import * as Tracer from "effect/Tracer"
+import { eagerly } from "./chain.js"
 import { Gatherer } from "./engine/Gatherer.js"
 import type { Job, Request } from "./engine/model.js"
-import { eagerly, idOf } from "./engine/StoreImpl.js"
+import { resolveOne } from "./engine/resolve.js"
+import { idOf } from "./engine/StoreImpl.js"
 import { findNamespace, type StoreOption } from "./findStore.js"
 import type { Id } from "./key.js"
 import { decodeLifetime, decodeTags, type RawOptions } from "./lifetime.js"
@@ -89,7 +92,8 @@ export const makeCachedFunction = (shape: Shape, options: ErasedOptions): Effect
         return Effect.withFiberRuntime((fiber, { runtimeFlags }) => {
           const value = store.hit(id, fiber)
           if (value !== ABSENT) return Exit.succeed(value)
-          return store.resolveOne(requestFor(id, key, input), job, { fiber, runtimeFlags })
+          const plan = (): [Request, Job] => [requestFor(id, key, input), job]
+          return resolveOne(store.site, { fiber, runtimeFlags }, { id, key }, plan, job.gatherer)
         })
       } catch (defect) {
         return Effect.die(defect)

@@ -1,7 +1,7 @@
 /**
  * Turns a key into an id: a string or number that is equal for equal keys and different for different ones.
  *
- * Numbers and ordinary strings are their own ids, so a hit encodes nothing. Every other key is written as canonical
+ * Numbers but `NaN`, and ordinary strings are their own ids, so a hit encodes nothing. Every other key is written as canonical
  * text behind a NUL, which no ordinary string starts with. That text is part of the stored format: it cannot change.
  */
 import { sha256 } from "@noble/hashes/sha2.js"
@@ -20,7 +20,9 @@ export class InvalidKey extends Error {}
 export const sha256Hex = (text: string): string => bytesToHex(sha256(utf8ToBytes(text)))
 
 export const isOwnId = (key: unknown): key is Id =>
-  typeof key === "string" ? key.length <= MAX_ID_LENGTH && key.charCodeAt(0) !== 0 : typeof key === "number"
+  typeof key === "string"
+    ? key.length <= MAX_ID_LENGTH && key.charCodeAt(0) !== 0
+    : typeof key === "number" && !Number.isNaN(key)
 
 /** Throws `InvalidKey`. */
 export const keyId = (key: unknown): Id => {

@@ -30,13 +30,21 @@ export const optionalFunction = <F>(owner: string, name: string, value: F | unde
   throw badOption(owner, name, "a function", value)
 }
 
+/** A program has few durations, and passes them as text on every call. */
+const parsed = new Map<unknown, number>()
+const MAX_PARSED = 256
+
 /** Milliseconds. Anything negative is zero, as in Effect; `NaN`, which Effect also reads as zero, is refused. */
 export const millis = (owner: string, name: string, input: unknown): number => {
   if (typeof input === "number" && !Number.isNaN(input)) return Math.max(0, input)
+  const known = parsed.get(input)
+  if (known !== undefined) return known
   const hasNaN = Number.isNaN(input) || (Array.isArray(input) && input.some(Number.isNaN))
   const duration = hasNaN ? Option.none() : Duration.decodeUnknown(input)
   if (Option.isNone(duration)) throw badOption(owner, name, 'a duration such as "5 minutes"', input)
-  return Duration.toMillis(duration.value)
+  const value = Duration.toMillis(duration.value)
+  if (typeof input === "string" && parsed.size < MAX_PARSED) parsed.set(input, value)
+  return value
 }
 
 /** An optional length of time, for which a negative number can only be a mistake. */

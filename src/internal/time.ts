@@ -5,9 +5,18 @@ import type * as Fiber from "effect/Fiber"
 
 const CLOCK_KEY = Clock.Clock.key
 
+/** Most fibers share one set of services, so the last answer is kept. */
+let lastServices: unknown
+let lastClock: Clock.Clock
+
 /** What `Effect.clock` gives, without a step of the fiber. */
-export const clockOf = (fiber: Fiber.RuntimeFiber<unknown, unknown>): Clock.Clock =>
-  fiber.currentDefaultServices.unsafeMap.get(CLOCK_KEY)
+export const clockOf = ({ currentDefaultServices: services }: Fiber.RuntimeFiber<unknown, unknown>): Clock.Clock => {
+  if (services !== lastServices) {
+    lastServices = services
+    lastClock = services.unsafeMap.get(CLOCK_KEY)
+  }
+  return lastClock
+}
 
 /** Waits in real time, whatever Clock the fiber has. */
 export const realSleep = (millis: number): Effect.Effect<void> =>

@@ -1,37 +1,38 @@
+import * as Context from "effect/Context"
+import * as DefaultServices from "effect/DefaultServices"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type * as Fiber from "effect/Fiber"
 import * as FiberRef from "effect/FiberRef"
-import type * as Tracer from "effect/Tracer"
+import * as Tracer from "effect/Tracer"
 import { clockOf } from "./time.js"
+import { UnsentSpan } from "./UnsentSpan.js"
 
-export const startSpan = (
-  name: string,
-  attributes: Readonly<Record<string, string>>,
-  kind: Tracer.SpanKind
-): Effect.Effect<Tracer.Span> => Effect.makeSpan(name, { attributes, kind, captureStackTrace: false })
+type AnyFiber = Fiber.RuntimeFiber<unknown, unknown>
+type Attributes = Readonly<Record<string, string>>
 
-/** A span around a call to a backend, which starts no spans of its own. */
-export const traced = <A, E>(
-  name: string,
-  attributes: Readonly<Record<string, string>>,
-  call: Effect.Effect<A, E>
-): Effect.Effect<A, E> =>
-  Effect.flatMap(startSpan(name, attributes, "client"), (span) =>
-    Effect.onExit(call, (exit) =>
-      Effect.withFiberRuntime((fiber) => {
-        endSpan(fiber, span, exit)
-        return Exit.void
-      })
-    )
-  )
+/** The tracer of a program that has set none. It sends its spans nowhere. */
+const DEFAULT_TRACER = Context.get(DefaultServices.liveServices, Tracer.Tracer)
+
+export const hasTracer = (fiber: AnyFiber): boolean => fiber.currentTracer !== DEFAULT_TRACER
+
+export const startSpan = (fiber: AnyFiber, name: string, attributes: Attributes): Effect.Effect<Tracer.Span> =>
+  !hasTracer(fiber)
+    ? Exit.succeed(new UnsentSpan(DEFAULT_TRACER, name, fiber.currentSpan, attributes))
+    : Effect.makeSpan(name, { attributes, captureStackTrace: false })
 
 /** `Effect.withSpan` would hand the tracer the result, and values stay out of spans. */
-export const endSpan = (
-  fiber: Fiber.RuntimeFiber<unknown, unknown>,
-  span: Tracer.Span,
-  exit: Exit.Exit<unknown, unknown>
-): void => {
-  const isTimed = fiber.getFiberRef(FiberRef.currentTracerTimingEnabled)
+export const endSpan = (fiber: AnyFiber, span: Tracer.Span, exit: Exit.Exit<unknown, unknown>): void => {
+  const isTimed = hasTracer(fiber) && fiber.getFiberRef(FiberRef.currentTracerTimingEnabled)
   span.end(isTimed ? clockOf(fiber).unsafeCurrentTimeNanos() : 0n, exit._tag === "Success" ? Exit.void : exit)
 }
+
+/** A span around a call to a backend, if anyone could see it: making one costs as much as a read from Redis. */
+export const traced = <A, E>(name: string, attributes: Attributes, call: Effect.Effect<A, E>): Effect.Effect<A, E> =>
+  Effect.withFiberRuntime((fiber) =>
+    !hasTracer(fiber)
+      ? call
+      : Effect.flatMap(Effect.makeSpan(name, { attributes, kind: "client", captureStackTrace: false }), (span) =>
+          Effect.onExit(call, (exit) => Effect.sync(() => endSpan(fiber, span, exit)))
+        )
+  )

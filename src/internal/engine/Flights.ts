@@ -17,6 +17,7 @@ export interface Outcome {
   readonly exit: Exit.Exit<unknown, unknown>
   /** The result answers calls that began up to this moment. Later ones may have followed an invalidation. */
   readonly asOf: Moment
+  readonly stored?: boolean
   /** Why the value was not stored, if the store is to blame. */
   readonly error?: StoreError | undefined
 }

@@ -4,8 +4,6 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type * as Fiber from "effect/Fiber"
 import * as FiberId from "effect/FiberId"
-import * as FiberRef from "effect/FiberRef"
-import * as FiberRefs from "effect/FiberRefs"
 import * as Runtime from "effect/Runtime"
 import * as RuntimeFlags from "effect/RuntimeFlags"
 import * as Tracer from "effect/Tracer"
@@ -13,9 +11,7 @@ import { ALWAYS, clockOf } from "../time.js"
 import { Flight, type FlightKind, type Outcome } from "./Flights.js"
 import { fly } from "./fly.js"
 import type { Job, Request, Site } from "./model.js"
-
-/** The run whose compute a fiber is part of, in any store. */
-export const currentRun = FiberRef.unsafeMake<Run | undefined>(undefined)
+import { Waits } from "./Waits.js"
 
 /** A run starts on its caller's stack, which saves a trip through the scheduler, until this many are nested there. */
 const MAX_NESTED_STARTS = 16
@@ -44,13 +40,12 @@ const runtimeFor = ({ fiber, runtimeFlags }: Caller, origin: Job["origin"]): Run
 export class Run {
   readonly flights: Array<Flight> = []
   readonly clock: Clock.Clock
-  /** The runs that this one's compute is waiting for, once for each waiter. */
-  awaiting: Map<Run, number> | undefined = undefined
+  readonly waits = new Waits()
   abandoned = false
   computing = false
-  private readonly runtime: Runtime.Runtime<never>
-  private fiber: Fiber.RuntimeFiber<void> | undefined = undefined
-  private started = false
+  fiber: Fiber.RuntimeFiber<void> | undefined = undefined
+  /** Until it starts. */
+  private runtime: Runtime.Runtime<never> | undefined
   private unlanded = 0
   /** The waiters of its flights, and one for each background flight that has not landed. */
   private holds = 0
@@ -62,7 +57,7 @@ export class Run {
   ) {
     this.clock = clockOf(caller.fiber)
     this.runtime = runtimeFor(caller, job.origin)
-    site.engine.flights.runs.add(this)
+    if (job.gatherer !== undefined) site.engine.flights.runs.add(this)
   }
 
   /** Only before `start`. */
@@ -75,23 +70,32 @@ export class Run {
   }
 
   start(): void {
-    if (this.started) return
-    this.started = true
+    const { runtime } = this
+    if (runtime === undefined) return
+    this.runtime = undefined
+    const { engine } = this.site
+    const wasClosed = engine.closed
+    const program = Effect.withFiberRuntime<void>((fiber) => {
+      // A fiber that begins at once is at work before `runFork` has returned it.
+      this.fiber = fiber
+      return fly(this)
+    })
     nestedStarts++
     try {
       // Several times cheaper than `Effect.forkDaemon`, and it can begin at once.
-      this.fiber = Runtime.runFork(this.runtime, fly(this), {
-        immediate: nestedStarts <= MAX_NESTED_STARTS,
-        updateRefs: (refs, fiberId) => FiberRefs.updateAs(refs, { fiberId, fiberRef: currentRun, value: this })
-      })
+      this.fiber = Runtime.runFork(runtime, program, { immediate: nestedStarts <= MAX_NESTED_STARTS })
     } finally {
       nestedStarts--
     }
     const exit = this.fiber.unsafePoll()
-    if (exit !== null) this.end(exit)
-    else this.fiber.addObserver((exit) => this.end(exit))
-    // The compute closed the store before `fiber` was known.
-    if (exit === null && this.abandoned) this.fiber.unsafeInterruptAsFork(FiberId.none)
+    if (exit !== null) {
+      this.end(exit)
+      return
+    }
+    this.fiber.addObserver((exit) => this.end(exit))
+    engine.flights.runs.add(this)
+    // It was not among the runs yet, if its own first steps closed the store.
+    if (engine.closed && !wasClosed) this.abandon()
   }
 
   land(flight: Flight, outcome: Outcome): void {
@@ -117,21 +121,12 @@ export class Run {
     if (this.abandoned) return
     this.abandoned = true
     for (const flight of this.flights) this.site.engine.flights.table.unregister(flight)
-    if (this.started) this.fiber?.unsafeInterruptAsFork(FiberId.none)
+    if (this.runtime === undefined) this.fiber?.unsafeInterruptAsFork(FiberId.none)
     else this.end(Exit.void)
-    this.started = true
   }
 
   await(): Effect.Effect<unknown> {
     return this.fiber?.await ?? Effect.void
-  }
-
-  /** Whether this run cannot end before `other` has. */
-  dependsOn(other: Run): boolean {
-    if (this.awaiting === undefined) return this === other
-    const reached = new Set<Run>([this])
-    for (const run of reached) for (const next of run.awaiting?.keys() ?? []) reached.add(next)
-    return reached.has(other)
   }
 
   private letGo(): boolean {
@@ -142,6 +137,9 @@ export class Run {
 
   private end(exit: Exit.Exit<void>): void {
     this.site.engine.flights.runs.delete(this)
+    // V8 may have taken a flight for long-lived, and would then keep all that it reaches until a full collection.
+    this.fiber = undefined
+    this.runtime = undefined
     if (this.unlanded === 0) return
     this.abandoned = true
     const outcome = { exit: Exit.isFailure(exit) ? exit : Exit.interrupt(FiberId.none), asOf: ALWAYS }

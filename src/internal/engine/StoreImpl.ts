@@ -5,48 +5,27 @@ import type * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
 import type { Stats, Store } from "../../Store.js"
 import type { Backend, Shelf } from "../backend.js"
+import { eagerly } from "../chain.js"
 import { isFresh } from "../entry.js"
 import { type Id, InvalidKey, isOwnId, keyId } from "../key.js"
 import { asOptions, decodeLifetime, decodeTags, drawShare, makeEntry, tagIds } from "../lifetime.js"
 import { ABSENT, type Partition } from "../memory/Table.js"
 import { Namespace } from "../Namespace.js"
-import { misuse } from "../options.js"
 import { Reporter } from "../Reporter.js"
 import { during, StoreError } from "../StoreError.js"
 import { clockOf } from "../time.js"
 import { board } from "./board.js"
+import { computeMany, computeOne } from "./compute.js"
 import { Failures } from "./Failures.js"
 import { Flights, type Outcome } from "./Flights.js"
 import { attempt, closedError, invalidate, outdate, refusesCalls } from "./invalidate.js"
 import type { Engine, Job, Request, Site } from "./model.js"
 import type { Caller } from "./Run.js"
-import { resolve } from "./resolve.js"
+import { resolve, resolveOne } from "./resolve.js"
 
 export const TypeId: unique symbol = Symbol.for("effect-cache-store/Store")
 
 type Compute = Effect.Effect<unknown, unknown, unknown>
-type BatchCompute = (inputs: ReadonlyArray<unknown>) => Compute
-
-const first = (values: ReadonlyArray<unknown>): unknown => values[0]
-const alone = (value: unknown): ReadonlyArray<unknown> => [value]
-
-/** A job's compute, from one for a single key. */
-export const computeOne =
-  (compute: (input: unknown) => Compute): Job["compute"] =>
-  (inputs) =>
-    Effect.map(compute(inputs[0]), alone)
-
-/** A job's compute, from the user's for many keys. */
-export const computeMany =
-  (owner: string, compute: BatchCompute): Job["compute"] =>
-  (inputs) => {
-    const expected = inputs.length
-    return Effect.map(compute(inputs), (values) => {
-      if (Array.isArray(values) && values.length === expected) return [...values]
-      const got = Array.isArray(values) ? `an array of length ${values.length}` : "no array"
-      throw misuse(owner, `the compute was given ${expected} keys and returned ${got}; return one value for each key`)
-    })
-  }
 
 /** Throws the defect of a bad key. */
 export const idOf = (operation: string, key: unknown): Id => {
@@ -59,16 +38,7 @@ export const idOf = (operation: string, key: unknown): Id => {
   }
 }
 
-/** Runs `build` now, so that keys are read at the call; what it throws is the Effect's defect. */
-export const eagerly = <A, E, R>(build: () => Effect.Effect<A, E, R>): Effect.Effect<A, E, R> => {
-  try {
-    return build()
-  } catch (defect) {
-    return Effect.die(defect)
-  }
-}
-
-/** One namespace of a store, with its types erased. `Store` documents each method. */
+/** One namespace of a store, with its types erased. Keys are read when a method is called, not when its Effect runs. `Store` documents each method. */
 export class StoreImpl {
   readonly site: Site
   private readonly near: Partition | undefined
@@ -127,12 +97,17 @@ export class StoreImpl {
     return Effect.withFiberRuntime((fiber, { runtimeFlags }) => {
       const value = this.hit(id, fiber)
       if (value !== ABSENT) return Exit.succeed(value)
-      const [request, job] = plan("getOrCompute", id, key, compute, given)
-      return this.resolveOne(request, job, { fiber, runtimeFlags })
+      return resolveOne(this.site, { fiber, runtimeFlags }, { id, key }, () =>
+        plan("getOrCompute", id, key, compute, given)
+      )
     })
   }
 
-  getOrComputeMany(keys: Iterable<unknown>, compute: BatchCompute, given: unknown): Effect.Effect<unknown, unknown> {
+  getOrComputeMany(
+    keys: Iterable<unknown>,
+    compute: (keys: unknown) => Compute,
+    given: unknown
+  ): Effect.Effect<unknown, unknown> {
     return eagerly(() => {
       const operation = "getOrComputeMany"
       const options = asOptions(given)
@@ -152,7 +127,7 @@ export class StoreImpl {
       })
       if (requests.length === 0) return Effect.sync(() => [])
       return Effect.withFiberRuntime((fiber, { runtimeFlags }) =>
-        Effect.map(resolve(this.site, job, { fiber, runtimeFlags }, requests), (values) =>
+        resolve(this.site, job, { fiber, runtimeFlags }, requests, (values) =>
           order.map((position) => values[position])
         )
       )
@@ -207,19 +182,14 @@ export class StoreImpl {
     return value
   }
 
-  resolveOne(request: Request, job: Job, caller: Caller): Effect.Effect<unknown, unknown> {
-    return Effect.map(resolve(this.site, job, caller, [request]), first)
-  }
-
   refreshOne(request: Request, job: Job): Effect.Effect<unknown, unknown> {
     const { site } = this
     return Effect.withFiberRuntime((fiber, { runtimeFlags }) =>
       Effect.gen(function* () {
         if (refusesCalls(site)) return yield* Effect.fail(closedError(site, "refresh"))
         yield* Effect.uninterruptible(outdate(site, { _tag: "Key", path: site.namespace.path, id: request.id }))
-        const [flight] = yield* board(site, job, { fiber, runtimeFlags }, [
-          { request, stale: undefined, kind: "forced" }
-        ])
+        const need = { request, stale: undefined, kind: "forced" } as const
+        const [flight] = yield* board(site, job, { fiber, runtimeFlags }, [need], Effect.succeed)
         const { exit, error } = flight.outcome as Outcome
         const value = yield* exit
         return error === undefined ? value : yield* Effect.fail(during("refresh", error))

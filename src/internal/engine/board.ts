@@ -1,11 +1,14 @@
 /** Joining or starting flights, and waiting for them. */
+
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
+import { chain, isDone } from "../chain.js"
 import type { Entry } from "../entry.js"
 import type { Flight, FlightKind, FlightTable } from "./Flights.js"
 import type { Job, Request, Site } from "./model.js"
-import { type Caller, currentRun, Run } from "./Run.js"
+import { type Caller, Run } from "./Run.js"
+import { currentWaits, type Waits } from "./Waits.js"
 
 /** A key that needs a flight. */
 export interface Need {
@@ -22,14 +25,14 @@ class Boarding {
   readonly joined: Array<Flight> = []
   private foreground: Run | undefined = undefined
   private background: Run | undefined = undefined
-  private readonly parent: Run | undefined
+  private readonly parent: Waits | undefined
 
   constructor(
     private readonly site: Site,
     private readonly job: Job,
     private readonly caller: Caller
   ) {
-    this.parent = caller.fiber.getFiberRef(currentRun)
+    this.parent = caller.fiber.getFiberRef(currentWaits)
   }
 
   /** Tells whether it could: otherwise waiting would be a deadlock, and nothing has changed. */
@@ -42,7 +45,7 @@ class Boarding {
       if (need.kind === "background") continue
       flight.run.join(flight)
       this.joined.push(flight)
-      this.countEdge(flight.run, 1)
+      this.parent?.count(flight.run.waits, 1)
     }
     return true
   }
@@ -54,27 +57,21 @@ class Boarding {
 
   /** The last waiter to leave a compute sees it end, as if it had run in the waiter's own fiber. */
   leave(): Effect.Effect<void> {
-    let interrupted: Array<Run> | undefined
+    const interrupted: Array<Run> = []
     for (const flight of this.joined) {
-      this.countEdge(flight.run, -1)
-      if (flight.run.leave(flight)) interrupted = [...(interrupted ?? []), flight.run]
+      this.parent?.count(flight.run.waits, -1)
+      if (flight.run.leave(flight)) interrupted.push(flight.run)
     }
-    return interrupted === undefined ? Exit.void : Effect.forEach(interrupted, (run) => run.await(), { discard: true })
+    return interrupted.length === 0 ? Exit.void : Effect.forEach(interrupted, (run) => run.await(), { discard: true })
   }
 
-  private wouldDeadlock(table: FlightTable, needs: ReadonlyArray<Need>, parent: Run): boolean {
+  private wouldDeadlock(table: FlightTable, needs: ReadonlyArray<Need>, parent: Waits): boolean {
     return needs.some(
       ({ kind, request }) =>
-        kind !== "forced" && kind !== "background" && table.get(this.site.namespace, request.id)?.run.dependsOn(parent)
+        kind !== "forced" &&
+        kind !== "background" &&
+        table.get(this.site.namespace, request.id)?.run.waits.dependsOn(parent)
     )
-  }
-
-  private countEdge(run: Run, change: number): void {
-    if (this.parent === undefined) return
-    this.parent.awaiting ??= new Map()
-    const count = (this.parent.awaiting.get(run) ?? 0) + change
-    if (count === 0) this.parent.awaiting.delete(run)
-    else this.parent.awaiting.set(run, count)
   }
 
   private launch(table: FlightTable, { request, stale, kind }: Need): Flight {
@@ -101,19 +98,26 @@ const awaitAll = (flights: ReadonlyArray<Flight>): Effect.Effect<unknown> =>
   flights.length === 1 ? flights[0].await() : Effect.forEach(flights, (flight) => flight.await(), { discard: true })
 
 /**
- * Joins or starts a flight for each need, in one `modify`, and calls `onBoard` in that step. Succeeds with the
- * flights of all but the background needs, in order, once they have landed.
+ * Joins or starts a flight for each need, in one `modify`, and calls `onBoard` in that step. When they have landed,
+ * goes on to `next` with the flights of all but the background needs, in order.
  */
-export const board = (
+export const board = <A, E>(
   site: Site,
   job: Job,
   caller: Caller,
   needs: ReadonlyArray<Need>,
+  next: (flights: ReadonlyArray<Flight>) => Effect.Effect<A, E>,
   onBoard?: () => void
-): Effect.Effect<ReadonlyArray<Flight>> =>
+): Effect.Effect<A, E> =>
   // Between joining and the promise to leave, an interruption would orphan the flight.
   Effect.uninterruptibleMask((restore) => {
     const boarding = new Boarding(site, job, caller)
+    const { joined } = boarding
+    const goOn = (): Effect.Effect<A, E> =>
+      chain(boarding.leave(), () => {
+        const rest = next(joined)
+        return isDone(rest) ? rest : restore(rest)
+      })
     const entered = site.engine.flights.modify((table) => {
       onBoard?.()
       return boarding.enter(table, needs)
@@ -124,10 +128,10 @@ export const board = (
         return Effect.die(new Cause.RuntimeException(`${where}: cycle: ${CYCLE}`))
       }
       boarding.start()
-      const { joined } = boarding
-      if (joined.every((flight) => flight.outcome !== undefined)) return Effect.as(boarding.leave(), joined)
-      return Effect.flatMap(Effect.exit(restore(awaitAll(joined))), (exit) =>
-        Effect.zipRight(boarding.leave(), Exit.as(exit, joined))
-      )
+      if (joined.every((flight) => flight.outcome !== undefined)) return goOn()
+      return Effect.matchCauseEffect(restore(awaitAll(joined)), {
+        onSuccess: goOn,
+        onFailure: (cause) => Effect.zipRight(boarding.leave(), Exit.failCause(cause))
+      })
     })
   })

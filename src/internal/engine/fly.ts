@@ -1,8 +1,10 @@
 /** What the fiber of a run does: claim each key, compute those it got, store the results, and wait for the rest. */
+
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type { Claim, Ending, Lease } from "../backend.js"
+import { chain, chainEither, eagerly, isDone } from "../chain.js"
 import { drawShare, makeEntry } from "../lifetime.js"
 import type { StoreError } from "../StoreError.js"
 import { ALWAYS, type Moment, moment, NEVER, realSleep } from "../time.js"
@@ -25,12 +27,25 @@ interface Cleared {
 const offline = (error?: StoreError): Ending => ({ asOf: ALWAYS, stored: false, error })
 const UNVOUCHED: Ending = { asOf: NEVER, stored: false }
 
-export const forAll = <A>(items: ReadonlyArray<A>, f: (item: A, index: number) => Effect.Effect<unknown>) =>
-  (items.length === 1
-    ? f(items[0], 0)
-    : Effect.forEach(items, f, { concurrency: CONCURRENCY, discard: true })) as Effect.Effect<void>
+/** Calls `f` at once for as long as it has no need to wait, as in a memory store, and concurrently from then on. */
+export const forAll = <A>(
+  items: ReadonlyArray<A>,
+  f: (item: A, index: number) => Effect.Effect<unknown>
+): Effect.Effect<unknown> => {
+  for (let at = 0; at < items.length; at++) {
+    const step = f(items[at], at)
+    if (isDone(step)) continue
+    if (at === items.length - 1) return step
+    return Effect.forEach(items.slice(at), (item, offset) => (offset === 0 ? step : f(item, at + offset)), {
+      concurrency: CONCURRENCY,
+      discard: true
+    })
+  }
+  return Exit.void
+}
 
-export const fly = (run: Run): Effect.Effect<void> => Effect.suspend(() => round(run, run.flights, undefined))
+/** To be called by the run's fiber. */
+export const fly = (run: Run): Effect.Effect<void> => round(run, run.flights, undefined)
 
 const round = (run: Run, flights: ReadonlyArray<Flight>, waitingSince: number | undefined): Effect.Effect<void> => {
   const { engine, namespace, shelf } = run.site
@@ -63,20 +78,21 @@ const round = (run: Run, flights: ReadonlyArray<Flight>, waitingSince: number | 
       cleared[index] = { flight, unleased: offline() }
       return Effect.void
     }
-    return Effect.matchEffect(shelf.claim(flight, run.clock.unsafeCurrentTimeMillis()), {
-      onFailure: (error) => {
-        cleared[index] = { flight, unleased: offline(error) }
-        return engine.reporter.storeError(namespace, error)
-      },
-      onSuccess: (claim) => {
+    return chainEither(
+      shelf.claim(flight, run.clock.unsafeCurrentTimeMillis()),
+      (claim): Effect.Effect<unknown> => {
         sort(flight, index, claim)
         // Invalidated while it was claiming: a later caller should not have to wait for this lease.
         return claim._tag === "Lease" && !flight.current ? release(run, claim) : Effect.void
+      },
+      (error) => {
+        cleared[index] = { flight, unleased: offline(error) }
+        return engine.reporter.storeError(namespace, error)
       }
-    })
+    )
   })
 
-  return Effect.flatMap(claimAll, () => {
+  return chain(claimAll, () => {
     const ready = cleared.filter((item) => item !== undefined)
     const produced = ready.length === 0 ? Effect.void : produce(run, ready)
     if (busy.length === 0) return produced
@@ -96,7 +112,7 @@ const release = (run: Run, lease: Lease): Effect.Effect<Ending> => lease.release
 const produce = (run: Run, ready: ReadonlyArray<Cleared>): Effect.Effect<void> => {
   const beganAt = moment()
   const inputs = ready.map(({ flight }) => flight.input)
-  return Effect.flatMap(compute(run, inputs), (exit) =>
+  return compute(run, inputs, (exit) =>
     forAll(ready, (cleared, index) =>
       exit._tag === "Success"
         ? deliver(run, cleared, beganAt, exit.value[index])
@@ -105,11 +121,17 @@ const produce = (run: Run, ready: ReadonlyArray<Cleared>): Effect.Effect<void> =
   )
 }
 
-const land = (run: Run, { flight }: Cleared, beganAt: Moment, exit: Exit.Exit<unknown, unknown>, ending: Ending) => {
+const land = (
+  run: Run,
+  { flight }: Cleared,
+  beganAt: Moment,
+  exit: Exit.Exit<unknown, unknown>,
+  ending: Ending
+): Effect.Effect<void> => {
   const { engine, namespace } = run.site
   const { error } = ending
   // Whatever happened to the lease, the result is new enough for those who asked before the compute began.
-  const outcome = { exit, asOf: Math.max(beganAt, ending.asOf), error }
+  const outcome = { exit, asOf: Math.max(beganAt, ending.asOf), stored: ending.stored, error }
   if (error === undefined || flight.lease === undefined) {
     run.land(flight, outcome)
     return Effect.void
@@ -120,14 +142,18 @@ const land = (run: Run, { flight }: Cleared, beganAt: Moment, exit: Exit.Exit<un
 const deliver = (run: Run, cleared: Cleared, beganAt: Moment, value: unknown): Effect.Effect<void> => {
   const { flight } = cleared
   const { lifetime } = run.job
-  const settled = Effect.flatMap(drawShare(lifetime), (share) => {
-    const now = run.clock.unsafeCurrentTimeMillis()
-    const entry = makeEntry(value, flight.tags, lifetime, share, now)
-    if (flight.current) run.site.engine.failures.forgetKey(run.site.namespace, flight.id)
-    return flight.lease?.settle(entry, now) ?? Exit.succeed(cleared.unleased)
-  })
+  const settled = eagerly(() =>
+    chain(drawShare(lifetime), (share) => {
+      const now = run.clock.unsafeCurrentTimeMillis()
+      const entry = makeEntry(value, flight.tags, lifetime, share, now)
+      if (flight.current) run.site.engine.failures.forgetKey(run.site.namespace, flight.id)
+      return flight.lease?.settle(entry, now) ?? Exit.succeed(cleared.unleased)
+    })
+  )
+  const onSuccess = (ending: Ending): Effect.Effect<void> => land(run, cleared, beganAt, Exit.succeed(value), ending)
+  if (isDone(settled)) return onSuccess(settled.value)
   return Effect.matchCauseEffect(settled, {
-    onSuccess: (ending) => land(run, cleared, beganAt, Exit.succeed(value), ending),
+    onSuccess,
     // The user's `ttl` or `sizeOf` threw.
     onFailure: (cause) => fail(run, cleared, beganAt, cause)
   })

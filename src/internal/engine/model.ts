@@ -33,10 +33,16 @@ export interface Request extends Address {
   readonly tags: ReadonlyArray<string>
 }
 
+/** The user's function, for one key or for many. */
+export interface Compute {
+  start(inputs: ReadonlyArray<unknown>): Effect.Effect<unknown, unknown, unknown>
+  /** From its result, one value for each of `count` inputs. Throws if there is not. */
+  valuesOf(result: unknown, count: number): ReadonlyArray<unknown>
+}
+
 /** What a call wants done about the keys that are missing. */
 export interface Job {
-  /** Succeeds with one value for each input, in order. */
-  compute(inputs: ReadonlyArray<unknown>): Effect.Effect<ReadonlyArray<unknown>, unknown, unknown>
+  readonly compute: Compute
   readonly lifetime: Lifetime
   /** The context and fiber refs to compute in, in place of the first caller's. */
   readonly origin?: Runtime.Runtime<never> | undefined

@@ -1,11 +1,16 @@
 /** `getOrCompute` past its hit, for any number of keys: the rules of freshness, and of a broken cache. */
+
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type { Found } from "../backend.js"
+import { chainEither, eagerly, isDone } from "../chain.js"
+import { type Address, isFresh } from "../entry.js"
+import type { StoreError } from "../StoreError.js"
 import { clockOf, type Moment, moment } from "../time.js"
+import { hasTracer } from "../tracing.js"
 import { board, type Need } from "./board.js"
-import type { Flight, FlightKind, Outcome } from "./Flights.js"
+import type { Flight, Outcome } from "./Flights.js"
 import type { Job, Request, Site } from "./model.js"
 import type { Caller } from "./Run.js"
 
@@ -20,6 +25,27 @@ interface Failed {
   readonly flight?: Flight
 }
 
+/** Goes on with what the backend has, or with nothing at all if it is closed or broken. */
+const read = (
+  { engine, namespace, shelf }: Site,
+  addresses: ReadonlyArray<Address>,
+  { fiber }: Caller,
+  gatherer: Job["gatherer"],
+  next: (found: Found | undefined) => Effect.Effect<unknown, unknown>
+): Effect.Effect<unknown, unknown> => {
+  if (engine.closed) return next(undefined)
+  const onError = (error: StoreError): Effect.Effect<unknown, unknown> =>
+    Effect.flatMap(engine.reporter.storeError(namespace, error), () => next(undefined))
+  const { readDirectly } = shelf
+  if (readDirectly !== undefined && gatherer === undefined && !hasTracer(fiber)) {
+    return Effect.async((resume) =>
+      readDirectly(addresses, (found) => resume(eagerly(() => chainEither(found, next, onError))))
+    )
+  }
+  const reading = shelf.read(addresses, clockOf(fiber).unsafeCurrentTimeMillis(), true)
+  return chainEither(isDone(reading) ? reading : (gatherer?.track(reading) ?? reading), next, onError)
+}
+
 class Resolution {
   private readonly values: Array<unknown>
   private readonly beganAt: Moment = moment()
@@ -29,32 +55,23 @@ class Resolution {
     private readonly site: Site,
     private readonly job: Job,
     private readonly caller: Caller,
-    private readonly requests: ReadonlyArray<Request>
+    private readonly requests: ReadonlyArray<Request>,
+    private readonly present: (values: ReadonlyArray<unknown>) => unknown
   ) {
     this.values = new Array(requests.length)
   }
 
   /** `earlier` is given when the call asks again: the misses, already counted, whose answers were too old for it. */
-  attempt(earlier?: ReadonlyArray<Miss>): Effect.Effect<Array<unknown>, unknown> {
-    const { engine, namespace, shelf } = this.site
-    if (engine.closed) return this.classify([], earlier, "offline")
-    const read = shelf.read(earlier?.map((miss) => miss.request) ?? this.requests, this.now(), true)
-    return Effect.matchEffect(this.job.gatherer?.track(read) ?? read, {
-      onSuccess: (found) => this.classify(found, earlier, undefined),
-      onFailure: (error) =>
-        Effect.flatMap(engine.reporter.storeError(namespace, error), () => this.classify([], earlier, "offline"))
-    })
+  attempt(earlier?: ReadonlyArray<Miss>): Effect.Effect<unknown, unknown> {
+    const requests = earlier?.map((miss) => miss.request) ?? this.requests
+    return read(this.site, requests, this.caller, this.job.gatherer, (found) => this.classify(found, earlier))
   }
 
   private now(): number {
     return clockOf(this.caller.fiber).unsafeCurrentTimeMillis()
   }
 
-  private classify(
-    found: Found,
-    earlier: ReadonlyArray<Miss> | undefined,
-    offline: FlightKind | undefined
-  ): Effect.Effect<Array<unknown>, unknown> {
+  classify(found: Found | undefined, earlier?: ReadonlyArray<Miss>): Effect.Effect<unknown, unknown> {
     const { engine, namespace } = this.site
     const now = this.now()
     const needs: Array<Miss> = []
@@ -63,7 +80,7 @@ class Resolution {
     for (let position = 0; position < (earlier ?? this.requests).length; position++) {
       const index = earlier?.[position].index ?? position
       const request = this.requests[index]
-      const entry = found[position]
+      const entry = found?.[position]
       if (entry !== undefined && now < entry.freshUntil) {
         this.values[index] = entry.value
         namespace.hits.add(counted)
@@ -77,7 +94,8 @@ class Resolution {
         continue
       }
       misses += counted
-      const miss = { request, index, stale: entry, kind: offline ?? earlier?.[position].kind ?? "miss" }
+      const kind = found === undefined ? "offline" : (earlier?.[position].kind ?? "miss")
+      const miss: Miss = { request, index, stale: entry, kind }
       if (cause === undefined) needs.push(miss)
       else this.failed.push({ miss, cause })
     }
@@ -86,11 +104,11 @@ class Resolution {
       return this.finish()
     }
     // Counted on boarding, so whoever sees the miss in `stats` knows that its caller has a flight.
-    const landed = board(this.site, this.job, this.caller, needs, () => namespace.misses.add(misses))
-    return Effect.flatMap(landed, (flights) => this.collect(needs, flights))
+    const countMisses = (): void => namespace.misses.add(misses)
+    return board(this.site, this.job, this.caller, needs, (flights) => this.collect(needs, flights), countMisses)
   }
 
-  private collect(needs: ReadonlyArray<Miss>, flights: ReadonlyArray<Flight>): Effect.Effect<Array<unknown>, unknown> {
+  private collect(needs: ReadonlyArray<Miss>, flights: ReadonlyArray<Flight>): Effect.Effect<unknown, unknown> {
     const late: Array<Miss> = []
     let position = 0
     for (const miss of needs) {
@@ -105,12 +123,12 @@ class Resolution {
     return late.length > 0 ? this.attempt(late) : this.finish()
   }
 
-  private finish(): Effect.Effect<Array<unknown>, unknown> {
-    return this.failed.length === 0 ? Exit.succeed(this.values) : this.fallBack()
+  private finish(): Effect.Effect<unknown, unknown> {
+    return this.failed.length === 0 ? Exit.succeed(this.present(this.values)) : this.fallBack()
   }
 
   /** `staleIfError`. The entries are read again, since they may have been invalidated during the compute. */
-  private fallBack(): Effect.Effect<Array<unknown>, unknown> {
+  private fallBack(): Effect.Effect<unknown, unknown> {
     const { engine, namespace, shelf } = this.site
     const hopeless = this.failed.find(({ miss, cause }) => miss.stale === undefined || Cause.isInterruptedOnly(cause))
     if (hopeless !== undefined) return Exit.failCause(hopeless.cause)
@@ -131,15 +149,38 @@ class Resolution {
         flight.reported = true
         yield* engine.reporter.failure(namespace, "a compute failed, and a stale value stood in", cause)
       }
-      return this.values
+      return this.present(this.values)
     })
   }
 }
 
-/** The values of `requests`, whose ids are distinct, in order. To be run by the caller's fiber, in its next step. */
+/** Finds the values of `requests`, whose ids are distinct, and hands them to `present`. Called by the caller's fiber. */
 export const resolve = (
   site: Site,
   job: Job,
   caller: Caller,
-  requests: ReadonlyArray<Request>
-): Effect.Effect<Array<unknown>, unknown> => new Resolution(site, job, caller, requests).attempt()
+  requests: ReadonlyArray<Request>,
+  present: (values: ReadonlyArray<unknown>) => unknown
+): Effect.Effect<unknown, unknown> => new Resolution(site, job, caller, requests, present).attempt()
+
+const first = (values: ReadonlyArray<unknown>): unknown => values[0]
+
+/** `resolve` for one key. Only a miss calls `plan`, so a hit in a remote store decodes no option either. */
+export const resolveOne = (
+  site: Site,
+  caller: Caller,
+  address: Address,
+  plan: () => readonly [Request, Job],
+  gatherer?: Job["gatherer"]
+): Effect.Effect<unknown, unknown> => {
+  const clock = clockOf(caller.fiber)
+  return read(site, [address], caller, gatherer, (found) => {
+    const entry = found?.[0]
+    if (entry !== undefined && isFresh(entry, clock.unsafeCurrentTimeMillis())) {
+      site.namespace.hits.add(1)
+      return Exit.succeed(entry.value)
+    }
+    const [request, job] = plan()
+    return new Resolution(site, job, caller, [request], first).classify(found)
+  })
+}

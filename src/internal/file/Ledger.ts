@@ -33,11 +33,11 @@ export class Ledger {
   }
 
   has(key: string): boolean {
-    return this.files.index.slots.has(key)
+    return this.table.read(this.files, key, -Infinity, false) !== undefined
   }
 
   keys(): Array<string> {
-    return [...this.files.index.slots.keys()] as Array<string>
+    return this.table.ids() as Array<string>
   }
 
   /** Notes a file as just used. */

@@ -1,5 +1,4 @@
 import { isPlatformError } from "@effect/platform/Error"
-import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import { forkCleanup } from "../cleanup.js"
@@ -21,7 +20,8 @@ const isToken = (text: string): boolean => /^[0-9a-f]{24}$/.test(text)
 
 /** A full or read-only disk still answers reads, so its refusals do not open the circuit. */
 const explain = (cause: unknown): Trouble => ({
-  message: cause instanceof Error ? cause.message : "the file system failed",
+  // A file's name is the hash of its key, which is no more for a log than the key is.
+  message: cause instanceof Error ? cause.message.replace(/[0-9a-f]{64}\.ecs/g, "….ecs") : "the file system failed",
   refused: isPlatformError(cause),
   cause
 })
@@ -83,7 +83,9 @@ export const fileStorage = (
       // Other processes write too, so there may be work at any time.
       dueAtMillis: (now) => now,
       run: (now) =>
-        Effect.catchAll(janitor.clean(now), (error) => Effect.logWarning(`${NAME}: cleanup failed`, Cause.fail(error)))
+        Effect.catchAll(janitor.clean(now), (error) =>
+          Effect.logWarning(`${NAME}: cleanup failed: ${explain(error).message}`)
+        )
     })
     return {
       ...storage,

@@ -8,10 +8,11 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as FiberRef from "effect/FiberRef"
 import { board } from "../engine/board.js"
+import { computeOne } from "../engine/compute.js"
 import type { Flight, FlightKind, Outcome } from "../engine/Flights.js"
 import type { Request } from "../engine/model.js"
 import type { Caller } from "../engine/Run.js"
-import { computeOne, type StoreImpl } from "../engine/StoreImpl.js"
+import type { StoreImpl } from "../engine/StoreImpl.js"
 import type { Address } from "../entry.js"
 import type { Id } from "../key.js"
 import { clockOf, type Moment, moment } from "../time.js"
@@ -135,8 +136,7 @@ export class Exchange<E, R> {
         const outcome = flight.outcome as Outcome
         const own = yield* shared.take()
         if (own === undefined) return yield* restore(this.follow(place, flight, outcome))
-        const isStored = flight.lease !== undefined && outcome.error === undefined
-        return yield* restore(this.conclude(place, own, isStored))
+        return yield* restore(this.conclude(place, own, outcome.stored === true))
       })
     )
   }
@@ -166,7 +166,7 @@ export class Exchange<E, R> {
     const compute = computeOne(() => Effect.flatMap(shared.run(), (exit) => this.successor(place, exit)))
     const need = { request: this.request(place), stale: place.entry, kind }
     const job = { compute, lifetime: OCCUPANT_LIFETIME }
-    return board(this.route.store.site, job, this.caller, [need], () => this.count("misses"))
+    return board(this.route.store.site, job, this.caller, [need], Effect.succeed, () => this.count("misses"))
   }
 
   /** What should be in the slot after a render. It fails, and so keeps a stale page, if the app is out of order. */

@@ -6,8 +6,9 @@
  */
 import * as Clock from "effect/Clock"
 import * as Effect from "effect/Effect"
+import { computeOne } from "../engine/compute.js"
 import type { Request } from "../engine/model.js"
-import { computeOne, type StoreImpl } from "../engine/StoreImpl.js"
+import type { StoreImpl } from "../engine/StoreImpl.js"
 import type { Entry } from "../entry.js"
 import type { Id } from "../key.js"
 import type { Occupant } from "./occupant.js"

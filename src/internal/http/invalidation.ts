@@ -1,9 +1,11 @@
 /** Removing the responses of a URL, by tags that all of its slots carry (RFC 9111 section 4.4). */
+
 import type { HttpServerRequest } from "@effect/platform/HttpServerRequest"
 import type { HttpServerResponse } from "@effect/platform/HttpServerResponse"
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
-import { eagerly, type StoreImpl } from "../engine/StoreImpl.js"
+import { eagerly } from "../chain.js"
+import type { StoreImpl } from "../engine/StoreImpl.js"
 import { decodeTags } from "../lifetime.js"
 import { badOption } from "../options.js"
 import type { StoreError } from "../StoreError.js"

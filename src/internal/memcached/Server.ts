@@ -2,7 +2,7 @@
 import { MemcacheNode } from "memcache"
 import { MAX_TIMER_MILLIS } from "../options.js"
 import { Circuit, type Deadline, type Trouble } from "../remote/Circuit.js"
-import { coalesce, type GetMany, inChunks } from "../remote/coalesce.js"
+import { coalesce, inChunks, type Read } from "../remote/coalesce.js"
 import { PROBE_KEY } from "../remote/layout.js"
 import { versionOf } from "../remote/record.js"
 import { exptime, wholeSeconds } from "./limits.js"
@@ -56,7 +56,7 @@ const store = async (
   (await send(`${verb} ${key} 0 ${expiry} ${Buffer.byteLength(value)}${cas && ` ${cas}`}\r\n${value}`)) === "STORED"
 
 export class Server {
-  readonly getMany: GetMany<string | undefined>
+  readonly getMany: Read<string | undefined>
   private readonly circuit: Circuit
   private connection: { readonly node: MemcacheNode; readonly ready: Promise<void> } | undefined
 

@@ -3,14 +3,7 @@
  * hashes highest. The order of the list does not matter, and adding or removing a server moves only that server's keys.
  * It is written here, and not taken from the client, because every process and every release must agree on it.
  */
-import { fnv1a } from "../fnv.js"
-
-/** MurmurHash3's finalizer: every bit of the input reaches every bit of the weight. */
-const avalanche = (hash: number): number => {
-  const once = Math.imul(hash ^ (hash >>> 16), 0x85ebca6b)
-  const twice = Math.imul(once ^ (once >>> 13), 0xc2b2ae35)
-  return (twice ^ (twice >>> 16)) >>> 0
-}
+import { avalanche, fnv1a } from "../hash.js"
 
 /** From the servers' addresses, the function that gives a key's position among them. */
 export const placement = (addresses: ReadonlyArray<string>): ((key: string) => number) => {
@@ -18,7 +11,7 @@ export const placement = (addresses: ReadonlyArray<string>): ((key: string) => n
   const seeds = addresses.map((address) => avalanche(fnv1a(address)))
   return (key) => {
     const hash = fnv1a(key)
-    const weights = seeds.map((seed) => avalanche(hash ^ seed))
+    const weights = seeds.map((seed) => avalanche(hash ^ seed) >>> 0)
     return weights.indexOf(Math.max(...weights))
   }
 }

@@ -1,7 +1,9 @@
 import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
 import type * as Scope from "effect/Scope"
 import { badOption } from "../options.js"
 import { remoteCalls } from "../remote/Circuit.js"
+import { coalesceHolds, type Read } from "../remote/coalesce.js"
 import type { FleetSettings } from "../remote/fleetBackend.js"
 import { randomToken, TOKEN_LENGTH } from "../remote/record.js"
 import type { SharedStorage } from "../remote/storage.js"
@@ -56,25 +58,40 @@ export const memcachedStorage = (
       send: (server: Server, key: string) => Promise<A>
     ): Effect.Effect<A, StoreError> => remote(span, () => send(servers[place(key)], wireKey(prefix, key)))
 
-    const getMany = async (keys: ReadonlyArray<string>): Promise<Array<string | undefined>> => {
-      const shares = servers.map((): Array<string> => [])
-      const places = keys.map((key) => {
-        const at = place(key)
-        return [at, shares[at].push(wireKey(prefix, key)) - 1]
-      })
-      const values = await Promise.all(shares.map((share, at) => (share.length > 0 ? servers[at].getMany(share) : [])))
-      return places.map(([at, position]) => values[at][position])
+    const getMany: Read<string | undefined> = (keys, resume) => {
+      const shares = new Map<Server, Array<number>>()
+      for (const [position, key] of keys.entries()) {
+        const server = servers[place(key)]
+        if (!shares.get(server)?.push(position)) shares.set(server, [position])
+      }
+      const values = new Array<string | undefined>(keys.length)
+      let unanswered = shares.size
+      for (const [server, positions] of shares) {
+        server.getMany(
+          positions.map((position) => wireKey(prefix, keys[position])),
+          (reply) => {
+            // Only the first answer counts, so after a failure the rest go unheard.
+            if (reply._tag === "Failure") return resume(reply)
+            for (const [at, position] of positions.entries()) values[position] = reply.value[at]
+            if (--unanswered === 0) resume(Exit.succeed(values))
+          }
+        )
+      }
     }
 
+    const hold = (key: string, ttlMillis: number, initial?: string): Promise<string | undefined> =>
+      servers[place(key)].hold(wireKey(prefix, key), ttlMillis, initial)
+    const holdTokens = coalesceHolds(async (key, ttlMillis) =>
+      ((await hold(key, ttlMillis, randomToken())) as string).slice(0, TOKEN_LENGTH)
+    )
+    const extend = coalesceHolds(hold)
+
     return {
-      getMany: (keys) => remote("cache.read", () => getMany(keys)),
+      getMany,
       put: (key, value, ttlMillis) => call("cache.write", key, (server, key) => server.put(key, value, ttlMillis)),
       delete: (key) => call("cache.delete", key, (server, key) => server.delete(key)),
-      holdToken: (key, ttlMillis) =>
-        call("cache.token", key, async (server, key) =>
-          ((await server.hold(key, ttlMillis, randomToken())) as string).slice(0, TOKEN_LENGTH)
-        ),
-      extend: (key, ttlMillis) => call("cache.token", key, (server, key) => server.hold(key, ttlMillis)),
+      holdTokens: (keys, ttlMillis) => remote("cache.token", () => holdTokens(keys, ttlMillis)),
+      extend: (keys, ttlMillis) => remote("cache.token", () => extend(keys, ttlMillis)),
       swap: (key, version, next, ttlMillis) =>
         call("cache.swap", key, (server, key) => server.swap(key, version, next, ttlMillis))
     }

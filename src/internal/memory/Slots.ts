@@ -26,6 +26,7 @@ export class Slots {
   size = 0
   ids: Array<Id | undefined> = []
   values: Array<unknown> = []
+  hashes = new Int32Array(0)
   /** Which index, of which namespace, points at the slot. */
   indexIds = new Int32Array(0)
   details: Array<Details | undefined> | undefined
@@ -43,10 +44,11 @@ export class Slots {
   }
 
   /** Takes slot `size`. */
-  add(id: Id, indexId: number, seed: number, expiresAtMillis: number): void {
+  add(id: Id, hash: number, indexId: number, seed: number, expiresAtMillis: number): void {
     if (this.size === this.capacity) this.resize(Math.min(this.maxSize, Math.ceil(this.capacity * GROWTH)))
     const slot = this.size++
     this.ids[slot] = id
+    this.hashes[slot] = hash
     this.indexIds[slot] = indexId
     if (this.weights) this.weights[slot] = 0
     this.expiry.add(slot, expiresAtMillis)
@@ -73,6 +75,7 @@ export class Slots {
   private move(from: number, to: number): void {
     this.ids[to] = this.ids[from]
     this.values[to] = this.values[from]
+    this.hashes[to] = this.hashes[from]
     this.indexIds[to] = this.indexIds[from]
     if (this.weights) this.weights[to] = this.weights[from]
     const details = this.details?.[from]
@@ -86,6 +89,7 @@ export class Slots {
     this.capacity = capacity
     this.ids = resizedArray(this.ids, capacity)
     this.values = resizedArray(this.values, capacity)
+    this.hashes = resized(this.hashes, capacity)
     this.indexIds = resized(this.indexIds, capacity)
     this.details &&= resizedArray(this.details, capacity)
     this.weights &&= resized(this.weights, capacity)

@@ -2,6 +2,8 @@ import type { RemovalReason } from "../../Store.js"
 import { type Address, type Entry, expiryOf, plainEntry } from "../entry.js"
 import type { Id } from "../key.js"
 import type { Namespace } from "../Namespace.js"
+import { BufferedPolicy } from "./BufferedPolicy.js"
+import { hashId, IdIndex, NOT_FOUND } from "./IdIndex.js"
 import type { EvictionPolicy } from "./policy.js"
 import { type Details, Slots } from "./Slots.js"
 import { TagIndex } from "./TagIndex.js"
@@ -41,7 +43,7 @@ export interface Partition<O extends Owner = Namespace> {
 interface Index<O> {
   readonly id: number
   readonly owner: O
-  readonly slots: Map<Id, number>
+  readonly slots: IdIndex
   retired: boolean
 }
 
@@ -72,7 +74,7 @@ export class Table<O extends Owner = Namespace> {
   private closed = false
 
   constructor(private readonly options: TableOptions<O>) {
-    this.policy = options.makePolicy?.(options.maxSize)
+    this.policy = options.makePolicy && new BufferedPolicy(options.makePolicy(options.maxSize))
     this.slots = new Slots(options.maxSize, this.policy, this.isWeighed)
   }
 
@@ -82,6 +84,11 @@ export class Table<O extends Owner = Namespace> {
 
   get earliestExpiryMillis(): number {
     return this.slots.expiry.earliestMillis()
+  }
+
+  /** Of every entry, in any partition. */
+  ids(): Array<Id> {
+    return this.slots.ids.slice(0, this.slots.size) as Array<Id>
   }
 
   partition(owner: O): Partition<O> {
@@ -95,8 +102,8 @@ export class Table<O extends Owner = Namespace> {
 
   /** A hit: the value if it is fresh, marked as used. Otherwise `ABSENT`, and nothing has changed. */
   fresh(partition: Partition<O>, id: Id, now: number): unknown {
-    const slot = partition.index.slots.get(id)
-    if (slot === undefined) return ABSENT
+    const slot = this.slotOf(partition, id)
+    if (slot === NOT_FOUND) return ABSENT
     const slots = this.slots
     const details = slots.details?.[slot]
     const isFresh =
@@ -110,8 +117,8 @@ export class Table<O extends Owner = Namespace> {
 
   /** The entry, fresh or stale. Without `touch` nothing changes. */
   read(partition: Partition<O>, id: Id, now: number, touch: boolean): Entry | undefined {
-    const slot = partition.index.slots.get(id)
-    if (slot === undefined) return undefined
+    const slot = this.slotOf(partition, id)
+    if (slot === NOT_FOUND) return undefined
     const reason = this.reasonToDrop(slot, now)
     if (reason !== undefined) {
       if (touch) this.dropAndNotify(slot, reason)
@@ -131,8 +138,9 @@ export class Table<O extends Owner = Namespace> {
     const { maxSize, maxBytes = Infinity, weigh } = this.options
     const weight = entry === undefined || weigh === undefined ? 0 : weigh(entry.value, address)
     const { index } = partition
-    let slot = index.slots.get(address.id)
-    if (slot !== undefined) {
+    const hash = hashId(address.id)
+    let slot = index.slots.find(address.id, hash, this.slots.ids)
+    if (slot !== NOT_FOUND) {
       const unstored = entry === undefined ? "deleted" : weight > maxBytes ? "replaced" : undefined
       const reason = this.reasonToDrop(slot, now) ?? unstored
       if (reason === undefined) {
@@ -140,16 +148,16 @@ export class Table<O extends Owner = Namespace> {
         this.policy?.touch(slot)
       } else {
         this.drop(slot, reason)
-        slot = undefined
+        slot = NOT_FOUND
       }
     }
     if (entry !== undefined && weight <= maxBytes) {
       const expiresAtMillis = expiryOf(entry)
-      if (slot === undefined) {
+      if (slot === NOT_FOUND) {
         while (this.slots.size >= maxSize || (this.slots.size > 0 && this.bytes + weight > maxBytes)) this.evict(now)
         slot = this.slots.size
-        index.slots.set(address.id, slot)
-        this.slots.add(address.id, index.id, index.owner.seed, expiresAtMillis)
+        index.slots.add(hash, slot)
+        this.slots.add(address.id, hash, index.id, index.owner.seed, expiresAtMillis)
         index.owner.size.add(1)
       } else {
         this.slots.expiry.reschedule(slot, expiresAtMillis)
@@ -177,10 +185,10 @@ export class Table<O extends Owner = Namespace> {
     for (const owner of owners) {
       const partition = this.partitions.get(owner)
       if (partition === undefined || partition.index.slots.size === 0) continue
-      const slots = partition.index.slots.values()
+      const { slots } = partition.index
       partition.index.retired = true
       partition.index = this.makeIndex(owner)
-      this.debris.push({ next: () => slots.next().value })
+      this.debris.push({ next: () => slots.any() })
     }
     this.clearSomeDebris()
   }
@@ -196,8 +204,9 @@ export class Table<O extends Owner = Namespace> {
   /** Lets go of everything, and ignores writes from now on. */
   close(): void {
     this.closed = true
-    for (const { owner, index } of this.partitions.values()) {
-      index.slots.clear()
+    for (const partition of this.partitions.values()) {
+      const { owner } = partition
+      partition.index = this.makeIndex(owner)
       owner.size.add(-owner.size.value)
       owner.bytes.add(-owner.bytes.value)
     }
@@ -210,9 +219,13 @@ export class Table<O extends Owner = Namespace> {
 
   private makeIndex(owner: O): Index<O> {
     this.lastIndexId = (this.lastIndexId + 1) | 0
-    const index = { id: this.lastIndexId, owner, slots: new Map<Id, number>(), retired: false }
+    const index = { id: this.lastIndexId, owner, slots: new IdIndex(), retired: false }
     this.indexes.set(index.id, index)
     return index
+  }
+
+  private slotOf(partition: Partition<O>, id: Id): number {
+    return partition.index.slots.find(id, hashId(id), this.slots.ids)
   }
 
   private indexOf(slot: number): Index<O> {
@@ -266,13 +279,14 @@ export class Table<O extends Owner = Namespace> {
   private drop(slot: number, reason: RemovalReason): void {
     const { slots } = this
     const index = this.vacate(slot, reason)
-    index.slots.delete(slots.ids[slot] as Id)
-    if (index.retired && index.slots.size === 0) this.indexes.delete(index.id)
+    index.slots.remove(slots.hashes[slot], slot)
+    if (!index.retired) index.slots.trim()
+    else if (index.slots.size === 0) this.indexes.delete(index.id)
     index.owner.size.add(-1)
     if (reason === "evicted") index.owner.evictions.add(1)
     if (reason === "expired") index.owner.expirations.add(1)
     slots.remove(slot)
-    if (slot < slots.size) this.indexOf(slot).slots.set(slots.ids[slot] as Id, slot)
+    if (slot < slots.size) this.indexOf(slot).slots.move(slots.hashes[slot], slots.size, slot)
   }
 
   private dropAndNotify(slot: number, reason: RemovalReason): void {

@@ -2,7 +2,7 @@ import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import type { Redis } from "ioredis"
 import { Circuit, type Deadline, remoteCalls } from "../remote/Circuit.js"
-import { coalesce, inChunks } from "../remote/coalesce.js"
+import { coalesce, coalesceHolds, inChunks } from "../remote/coalesce.js"
 import type { FleetSettings } from "../remote/fleetBackend.js"
 import { PROBE_KEY, SWEPT_KINDS } from "../remote/layout.js"
 import { randomToken, TOKEN_LENGTH } from "../remote/record.js"
@@ -37,10 +37,20 @@ export const redisStorage = (
     // A cluster takes several keys in one command only if they share a slot.
     const keysPerCommand = isCluster(client) ? 1 : KEYS_PER_COMMAND
 
+    /** The commands of one turn of the event loop leave in one system call. */
+    const corked = <A>(send: () => Promise<A>): Promise<A> => {
+      const stream = isCluster(client) ? undefined : client.stream
+      if (stream?.writableCorked === 0) {
+        stream.cork()
+        process.nextTick(() => stream.uncork())
+      }
+      return send()
+    }
     const whenReady =
       <A>(send: () => Promise<A>) =>
       (deadline: Deadline): Promise<A> =>
-        connection.whenReady()?.then(() => (deadline.passed ? Promise.reject(new Error("too late")) : send())) ?? send()
+        connection.whenReady()?.then(() => (deadline.passed ? Promise.reject(new Error("too late")) : send())) ??
+        corked(send)
     const circuit = new Circuit({
       name,
       timeoutMillis,
@@ -56,8 +66,12 @@ export const redisStorage = (
       (await client.mget(keys.map((key) => prefix + key))).map((value) => value ?? undefined)
     const getMany = coalesce((keys) => circuit.call(whenReady(() => inChunks(keys, keysPerCommand, mget))))
 
-    const hold = (key: string, ttlMillis: number, ...digits: Array<string>): Effect.Effect<unknown, StoreError> =>
-      call("cache.token", () => client.eval(HOLD, 1, prefix + key, expiry(ttlMillis), ...digits))
+    const hold = (key: string, ttlMillis: number, ...digits: Array<string>): Promise<unknown> =>
+      circuit.call(whenReady(() => client.eval(HOLD, 1, prefix + key, expiry(ttlMillis), ...digits)))
+    const holdTokens = coalesceHolds(async (key, ttlMillis) =>
+      ((await hold(key, ttlMillis, randomToken())) as string).slice(0, TOKEN_LENGTH)
+    )
+    const extend = coalesceHolds(async (key, ttlMillis) => ((await hold(key, ttlMillis)) as string | null) ?? undefined)
 
     const sweepNode = (node: Redis, pattern: string): Effect.Effect<void, StoreError> =>
       Effect.gen(function* () {
@@ -96,7 +110,7 @@ export const redisStorage = (
     }
 
     return {
-      getMany: (keys) => remote("cache.read", () => getMany(keys)),
+      getMany,
       put: (key, value, ttlMillis) =>
         call("cache.write", async () => {
           await checkSize(value)
@@ -104,9 +118,8 @@ export const redisStorage = (
           else await client.set(prefix + key, value, "PX", expiry(ttlMillis))
         }),
       delete: (key) => Effect.asVoid(call("cache.delete", () => client.unlink(prefix + key))),
-      holdToken: (key, ttlMillis) =>
-        Effect.map(hold(key, ttlMillis, randomToken()), (token) => (token as string).slice(0, TOKEN_LENGTH)),
-      extend: (key, ttlMillis) => Effect.map(hold(key, ttlMillis), (head) => (head as string | null) ?? undefined),
+      holdTokens: (keys, ttlMillis) => remote("cache.token", () => holdTokens(keys, ttlMillis)),
+      extend: (keys, ttlMillis) => remote("cache.token", () => extend(keys, ttlMillis)),
       swap: (key, version, next, ttlMillis) =>
         call("cache.swap", async () => {
           await checkSize(next ?? "")

@@ -2,6 +2,7 @@
  * Deadlines and a circuit breaker for the calls to one server. Clients speak in promises and deadlines are in real
  * time, so this does too; `Effect.timeout` on each read would also cost several times the read.
  */
+
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import { backendError, StoreError } from "../StoreError.js"
@@ -114,20 +115,20 @@ export class Circuit {
   }
 }
 
-/** Makes Effects, each with its span, of promises that reject only with `StoreError`. */
-export const remoteCalls = (
-  storeName: string
-): (<A>(name: `cache.${string}`, start: () => Promise<A>) => Effect.Effect<A, StoreError>) => {
-  const attributes = { "cache.store": storeName }
-  return <A>(name: string, start: () => Promise<A>) =>
-    traced(
-      name,
-      attributes,
-      Effect.async<A, StoreError>((resume) => {
-        start().then(
-          (value) => resume(Exit.succeed(value)),
-          (error) => resume(Exit.fail(error))
-        )
-      })
-    )
-}
+/** A call to a backend as an Effect, with its span. */
+export const remoteCall = <A>(
+  storeName: string,
+  name: `cache.${string}`,
+  send: (resume: (result: Effect.Effect<A, StoreError>) => void) => void
+): Effect.Effect<A, StoreError> => traced(name, { "cache.store": storeName }, Effect.async(send))
+
+/** The same for promises, which reject only with `StoreError`. */
+export const remoteCalls =
+  (storeName: string) =>
+  <A>(name: `cache.${string}`, start: () => Promise<A>): Effect.Effect<A, StoreError> =>
+    remoteCall(storeName, name, (resume) => {
+      start().then(
+        (value) => resume(Exit.succeed(value)),
+        (error) => resume(Exit.fail(error))
+      )
+    })

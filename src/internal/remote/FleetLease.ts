@@ -13,7 +13,7 @@ import { type Entry, expiryOf } from "../entry.js"
 import type { StoreError } from "../StoreError.js"
 import { moment, NEVER } from "../time.js"
 import { heartbeatKey } from "./layout.js"
-import { isToken, isUnstorable, type Records, TOKEN_CONCURRENCY } from "./Records.js"
+import { isToken, isUnstorable, type Records } from "./Records.js"
 import { formatRecord, type Stamp, type StoredEntry } from "./record.js"
 import type { SharedStorage } from "./storage.js"
 
@@ -63,8 +63,9 @@ export class FleetLease implements Lease {
       held.set(this.version, this)
       // A refresh is as out of date as the entry it refreshes, even if it names other tags.
       const tags = [...new Set([...this.claimant.tags, ...(this.previous?.tags ?? [])])]
-      this.stamp = yield* this.records.stamp(tags, leaseMillis)
-      yield* storage.put(heartbeatKey(this.version), "1", leaseMillis)
+      const keys = [heartbeatKey(this.version), ...this.records.tokenKeys(tags)]
+      const [, ...tokens] = yield* storage.holdTokens(keys, leaseMillis)
+      this.stamp = { tags, tokens }
       const isTaken = yield* Effect.catchIf(put, isUnstorable, () => {
         // The entry is so near the server's limit that the lease does not fit beside it.
         this.previous = undefined
@@ -116,11 +117,12 @@ export class FleetLease implements Lease {
     const { storage, leaseMillis } = this.fleet
     const { tags, tokens } = this.stamp
     const kept = tokens.length - tags.length + tagCount
-    const checks = Effect.forEach(
-      this.records.tokenKeys(tags),
-      (key, index) => storage.extend(key, index < kept ? ttlMillis + leaseMillis : leaseMillis),
-      { concurrency: TOKEN_CONCURRENCY }
-    )
+    const keys = this.records.tokenKeys(tags)
+    const own = storage.extend(keys.slice(0, kept), ttlMillis + leaseMillis)
+    const checks =
+      kept === keys.length
+        ? own
+        : Effect.zipWith(own, storage.extend(keys.slice(kept), leaseMillis), (some, rest) => [...some, ...rest])
     return Effect.map(checks, (current) => current.every((stored, index) => isToken(stored, tokens[index])))
   }
 
@@ -146,7 +148,8 @@ export class FleetLease implements Lease {
       const tokens = this.stamp.tokens.slice(0, this.stamp.tokens.length - this.stamp.tags.length + tagCount)
       const text = entry && records.format(key, entry, payload, tokens)
       const stored = yield* this.fleet.storage.swap(key, this.version, text, ttlMillis)
-      if (stored) yield* records.announce(this.claimant)
+      // Any other compute found no fresh entry, so no tier has a copy that it outdates.
+      if (stored && this.claimant.forced) yield* records.announce(this.claimant)
       return { stood: stored, stored }
     }).pipe(
       Effect.catchIf(isUnstorable, (error) =>

@@ -4,23 +4,27 @@
  * Each namespace and tag has a random token, and an entry carries those that were current before it was computed.
  * Invalidating deletes a token, which costs the same for any number of entries; the next writer makes a new one.
  */
+
+import * as Arr from "effect/Array"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Schema from "effect/Schema"
 import type { Change, Found, Shelf } from "../backend.js"
+import { isDone } from "../chain.js"
 import { type Address, type Entry, expiryOf } from "../entry.js"
 import type { Namespace } from "../Namespace.js"
 import { backendError, type StoreError } from "../StoreError.js"
+import { remoteCall } from "./Circuit.js"
 import type { Format } from "./format.js"
 import { entryKey, namespaceKey, tagKey } from "./layout.js"
-import { randomToken, type Stamp, type StoredEntry, type StoredRecord, TOKEN_LENGTH } from "./record.js"
+import { randomToken, type StoredEntry, type StoredRecord, TOKEN_LENGTH } from "./record.js"
 import type { Condition, Storage } from "./storage.js"
 
 /** In UTF-8 this is still well within what Redis accepts. */
 const MAX_PAYLOAD_LENGTH = 128 * 1024 * 1024
 /** Longer reads go in several calls, so that each can meet its deadline. */
 const KEYS_PER_READ = 1000
-export const TOKEN_CONCURRENCY = 64
+const TOKEN_CONCURRENCY = 64
 /** A token is written before its entry, and must not expire before it. */
 const TOKEN_MARGIN_MILLIS = 1000
 
@@ -81,6 +85,7 @@ export class Records<A> {
     const { path } = this.namespace
     return {
       read: (addresses) => this.read(addresses),
+      readDirectly: (addresses, resume) => this.readDirectly(addresses, resume),
       write: (address, entry, now) => this.write(address, entry, now),
       claim,
       purge: Effect.zipRight(
@@ -99,51 +104,77 @@ export class Records<A> {
     return [...this.lineageKeys, ...tags.map(tagKey)]
   }
 
-  /** The current tokens, kept for at least as long as an entry that lives `ttlMillis`. */
-  stamp(tags: ReadonlyArray<string>, ttlMillis: number): Effect.Effect<Stamp, StoreError> {
-    const hold = (key: string): Effect.Effect<string, StoreError> =>
-      this.remote.storage.holdToken(key, ttlMillis + TOKEN_MARGIN_MILLIS)
-    return Effect.map(Effect.forEach(this.tokenKeys(tags), hold, { concurrency: TOKEN_CONCURRENCY }), (tokens) => ({
-      tags,
-      tokens
-    }))
-  }
-
   /** One call, and a second if an entry has tags. */
-  inspect(keys: ReadonlyArray<string>): Effect.Effect<Array<Inspection>, StoreError> {
+  inspect<B>(
+    keys: ReadonlyArray<string>,
+    next: (inspections: ReadonlyArray<Inspection>) => Effect.Effect<B, StoreError>,
+    resume: (result: Effect.Effect<B, StoreError>) => void
+  ): void {
     const { storage, format } = this.remote
     const depth = this.lineageKeys.length
-    return Effect.flatMap(storage.getMany([...this.lineageKeys, ...keys]), (values) => {
+    storage.getMany(this.lineageKeys.concat(keys), (reply) => {
+      if (reply._tag === "Failure") return resume(Exit.failCause(reply.cause))
+      const values = reply.value
       const inspections = keys.map((key, index): Inspection => {
         const stored = values[depth + index]
         const record = format.parseRecord(key, stored)
-        const stands = this.lineageKeys.every((_, level) => isToken(values[level], record?.entry?.tokens[level]))
-        return { stored, record, entry: stands ? record?.entry : undefined }
+        let entry = record?.entry
+        for (let level = 0; level < depth; level++) if (!isToken(values[level], entry?.tokens[level])) entry = undefined
+        return { stored, record, entry }
       })
-      if (!inspections.some(({ entry }) => entry?.tags.length)) return Exit.succeed(inspections)
-      const tags = [...new Set(inspections.flatMap(({ entry }) => entry?.tags ?? []))]
-      return Effect.map(storage.getMany(tags.map(tagKey)), (tokens) => {
-        const current = new Map(tags.map((tag, index) => [tag, tokens[index]]))
-        return inspections.map((inspection) =>
-          inspection.entry?.tags.every((tag, at) => isToken(current.get(tag), inspection.entry?.tokens[depth + at]))
-            ? inspection
-            : { ...inspection, entry: undefined }
-        )
-      })
+      resume(
+        inspections.some(({ entry }) => entry?.tags.length)
+          ? Effect.flatMap(this.checkTags(inspections), next)
+          : next(inspections)
+      )
     })
   }
 
+  /** The values of any keys, as they are. */
+  getMany(keys: ReadonlyArray<string>): Effect.Effect<ReadonlyArray<unknown>, StoreError> {
+    return remoteCall(this.remote.name, "cache.read", (resume) => this.remote.storage.getMany(keys, resume))
+  }
+
   read(addresses: ReadonlyArray<Address>): Effect.Effect<Found, StoreError> {
+    return remoteCall(this.remote.name, "cache.read", (resume) => this.readDirectly(addresses, resume))
+  }
+
+  private readDirectly(
+    addresses: ReadonlyArray<Address>,
+    resume: (found: Effect.Effect<Found, StoreError>) => void
+  ): void {
     if (addresses.length > KEYS_PER_READ) {
-      const starts = Array.from({ length: Math.ceil(addresses.length / KEYS_PER_READ) }, (_, at) => at * KEYS_PER_READ)
-      const parts = Effect.forEach(starts, (start) => this.read(addresses.slice(start, start + KEYS_PER_READ)))
-      return Effect.map(parts, (found) => found.flat())
+      resume(
+        Effect.map(
+          Effect.forEach(Arr.chunksOf(addresses, KEYS_PER_READ), (some) => this.read(some)),
+          (found) => found.flat()
+        )
+      )
+    } else {
+      this.inspect(
+        addresses.map((address) => this.keyOf(address)),
+        this.decodeAll,
+        resume
+      )
     }
-    return Effect.flatMap(this.inspect(addresses.map((address) => this.keyOf(address))), (inspections) =>
-      inspections.length === 1
-        ? Effect.map(this.decode(inspections[0].entry), (entry) => [entry])
-        : Effect.forEach(inspections, ({ entry }) => this.decode(entry))
-    )
+  }
+
+  private checkTags(inspections: ReadonlyArray<Inspection>): Effect.Effect<Array<Inspection>, StoreError> {
+    const depth = this.lineageKeys.length
+    const tags = [...new Set(inspections.flatMap(({ entry }) => entry?.tags ?? []))]
+    return Effect.map(this.getMany(tags.map(tagKey)), (tokens) => {
+      const current = new Map(tags.map((tag, index) => [tag, tokens[index]]))
+      return inspections.map((inspection) =>
+        inspection.entry?.tags.every((tag, at) => isToken(current.get(tag), inspection.entry?.tokens[depth + at]))
+          ? inspection
+          : { ...inspection, entry: undefined }
+      )
+    })
+  }
+
+  private readonly decodeAll = (inspections: ReadonlyArray<Inspection>): Effect.Effect<Found> => {
+    const decoded = inspections.map(({ entry }) => this.decode(entry))
+    return decoded.every(isDone) ? Exit.succeed(decoded.map(({ value }) => value)) : Effect.all(decoded)
   }
 
   /** What does not decode is a miss. */
@@ -201,7 +232,7 @@ export class Records<A> {
     return Effect.gen(this, function* () {
       const ttlMillis = expiryOf(entry) - now
       const payload = yield* this.encode(entry.value)
-      const { tokens } = yield* this.stamp(entry.tags, ttlMillis)
+      const tokens = yield* storage.holdTokens(this.tokenKeys(entry.tags), ttlMillis + TOKEN_MARGIN_MILLIS)
       yield* storage.put(key, this.format(key, entry, payload, tokens), ttlMillis, onlyIf)
       yield* this.announce(address)
     }).pipe(Effect.tapError((error) => (isUnstorable(error) ? remove : Effect.void)))

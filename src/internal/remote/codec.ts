@@ -61,4 +61,6 @@ export const encodeValue = (value: unknown): string => {
 }
 
 /** Throws on text that `encodeValue` did not write. */
-export const decodeValue = (text: string): unknown => devalue.parse(text, REVIVERS)
+export const decodeValue = (text: string): unknown =>
+  // Text, such as HTML, is an array of one string, and needs none of the codec's setting up.
+  text.startsWith('["') ? JSON.parse(text)[0] : devalue.parse(text, REVIVERS)

@@ -1,4 +1,5 @@
 /** The rules Across processes, written once for Redis and Memcached. */
+
 import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
@@ -6,15 +7,17 @@ import type { Backend, Claim, Claimant } from "../backend.js"
 import { timerMillis, windowMillis } from "../options.js"
 import type { StoreError } from "../StoreError.js"
 import { moment, realSleep } from "../time.js"
+import { remoteCall } from "./Circuit.js"
 import { type Fleet, FleetLease } from "./FleetLease.js"
 import { textFormat } from "./format.js"
 import { heartbeatKey, keyPrefix } from "./layout.js"
-import { invalidateTags, isToken, Records, TOKEN_CONCURRENCY } from "./Records.js"
+import { type Inspection, invalidateTags, isToken, Records } from "./Records.js"
 import { randomToken, type StoredRecord, versionOf } from "./record.js"
 import type { SharedStorage } from "./storage.js"
 
 /** A lease survives a renewal that is lost or late. */
 const RENEWALS_PER_LEASE = 3
+const RENEWAL_CONCURRENCY = 256
 /** The leases of one store share their first characters, by which it knows its own. */
 const SIGNATURE_LENGTH = 8
 
@@ -52,10 +55,10 @@ export const decodeFleetOptions = (name: string, options: FleetOptions): FleetSe
 const renewLeases = ({ storage, leaseMillis, held }: Fleet): Effect.Effect<never> =>
   Effect.suspend(() =>
     Effect.forEach(
-      new Set([...held.values()].flatMap((lease) => lease.keys)),
+      [...held.values()],
       // If renewals keep failing, the lease lapses, and its holder finds that out when it settles.
-      (key) => Effect.ignore(storage.extend(key, leaseMillis)),
-      { concurrency: TOKEN_CONCURRENCY, discard: true }
+      (lease) => Effect.ignore(storage.extend(lease.keys, leaseMillis)),
+      { concurrency: RENEWAL_CONCURRENCY, discard: true }
     )
   ).pipe(Effect.zipLeft(realSleep(leaseMillis / RENEWALS_PER_LEASE), { concurrent: true }), Effect.forever)
 
@@ -79,7 +82,7 @@ export const fleetBackend = (
       // One of ours that we do not hold was taken by a call that timed out.
       if (version.startsWith(signature) && !fleet.held.has(version)) return Effect.succeed(false)
       return Effect.map(
-        storage.getMany([heartbeatKey(version), ...records.tokenKeys(lease.tags)]),
+        records.getMany([heartbeatKey(version), ...records.tokenKeys(lease.tags)]),
         ([heartbeat, ...tokens]) =>
           heartbeat !== undefined && tokens.every((stored, index) => isToken(stored, lease.tokens[index]))
       )
@@ -88,7 +91,9 @@ export const fleetBackend = (
     const claim = (records: Records<string>, claimant: Claimant, now: number): Effect.Effect<Claim, StoreError> =>
       Effect.gen(function* () {
         const asOf = moment()
-        const [{ stored, record, entry }] = yield* records.inspect([records.keyOf(claimant)])
+        const [{ stored, record, entry }] = yield* remoteCall<ReadonlyArray<Inspection>>(name, "cache.read", (resume) =>
+          records.inspect([records.keyOf(claimant)], Effect.succeed, resume)
+        )
         if (!claimant.forced) {
           const fresh = entry !== undefined && now < entry.freshUntil ? yield* records.decode(entry) : undefined
           if (fresh !== undefined) return { _tag: "Fresh", entry: fresh, asOf }

@@ -6,13 +6,12 @@ import { MAX_TIMER_MILLIS } from "../options.js"
 import type { StoreError } from "../StoreError.js"
 import { realSleep } from "../time.js"
 import { Circuit, type CircuitOptions, remoteCalls } from "./Circuit.js"
-import { coalesce } from "./coalesce.js"
+import { coalesce, forEachKey } from "./coalesce.js"
 import { PROBE_KEY } from "./layout.js"
 import type { Storage } from "./storage.js"
 
 /** A change that is still running after this many deadlines is taken to be lost, and interrupted. */
 const DEADLINES_TO_GIVE_UP = 60
-const READ_CONCURRENCY = 64
 /** A token is kept a little longer than asked, so that not every write has to rewrite it. */
 const TOKEN_SLACK = 0.1
 const MAX_TOKEN_SLACK_MILLIS = 10_000
@@ -28,7 +27,7 @@ export interface Driver<A> {
   get(key: string): Effect.Effect<unknown, unknown>
   set(key: string, value: A, keep: Keep): Effect.Effect<unknown, unknown>
   delete(key: string): Effect.Effect<unknown, unknown>
-  /** As `Storage.holdToken`. If the token does not last until `neededUntil`, it is kept as `keep` says. */
+  /** As `Storage.holdTokens`, for one. If the token does not last until `neededUntil`, it is kept as `keep` says. */
   holdToken(key: string, neededUntil: number, keep: Keep): Effect.Effect<string, unknown>
 }
 
@@ -67,15 +66,7 @@ export const orderedStorage = <A>(
     yield* Effect.addFinalizer(() => Effect.sync(() => circuit.close()))
     const remote = remoteCalls(options.name)
 
-    const getMany = coalesce(async (keys) => {
-      const values = new Array<unknown>(keys.length)
-      const queue = keys.entries()
-      const work = async (): Promise<void> => {
-        for (const [index, key] of queue) values[index] = await circuit.call(() => get(key))
-      }
-      await Promise.all(Array.from({ length: Math.min(READ_CONCURRENCY, keys.length) }, work))
-      return values
-    })
+    const getMany = coalesce((keys) => forEachKey(keys, (key) => circuit.call(() => get(key))))
 
     const turns = new Map<string, Promise<unknown>>()
     const inTurn = <B>(key: string, change: () => Effect.Effect<B, unknown>): Promise<B> =>
@@ -117,13 +108,14 @@ export const orderedStorage = <A>(
       Effect.clockWith((clock) => f(clock.unsafeCurrentTimeMillis()))
 
     return {
-      getMany: (keys) => remote("cache.read", () => getMany(keys)),
+      getMany,
       put: (key, value, ttlMillis, onlyIf) =>
         withNow((now) =>
           change("cache.write", key, () => driver.set(key, value, { now, until: now + ttlMillis }), onlyIf)
         ),
       delete: (key, onlyIf) => change("cache.delete", key, () => driver.delete(key), onlyIf),
-      holdToken: (key, ttlMillis) => withNow((now) => remote("cache.token", () => holdToken(key, ttlMillis, now))),
+      holdTokens: (keys, ttlMillis) =>
+        withNow((now) => remote("cache.token", () => forEachKey(keys, (key) => holdToken(key, ttlMillis, now)))),
       inTurn: (key, effect) => change("cache.delete", key, () => effect)
     }
   })

@@ -3,7 +3,7 @@
  * text form, which released versions must always be able to read.
  */
 import { bytesToHex, randomBytes } from "@noble/hashes/utils.js"
-import { fnv1a } from "../fnv.js"
+import { crc32 } from "./crc32.js"
 
 /** The tokens of the namespace's lineage and then those of `tags`, as they were when the value's compute began. */
 export interface Stamp {
@@ -28,8 +28,17 @@ export interface StoredRecord {
 
 export const TOKEN_LENGTH = 24
 
+/** Asking the system for random bytes costs the same for one token as for hundreds. */
+const POOLED_TOKENS = 256
+let pool: Uint8Array = new Uint8Array()
+
 /** 96 random bits: a token or a version, which never repeats. */
-export const randomToken = (): string => bytesToHex(randomBytes(TOKEN_LENGTH / 2))
+export const randomToken = (): string => {
+  if (pool.length === 0) pool = randomBytes((POOLED_TOKENS * TOKEN_LENGTH) / 2)
+  const token = bytesToHex(pool.subarray(0, TOKEN_LENGTH / 2))
+  pool = pool.subarray(TOKEN_LENGTH / 2)
+  return token
+}
 
 const MAGIC = "ecs1 "
 const CHECKSUM_LENGTH = 8
@@ -39,29 +48,38 @@ const BODY_START = MAGIC.length + CHECKSUM_LENGTH + 1
 export const versionOf = (text: string | undefined): string =>
   /^ecs1 [0-9a-f]{8} ([0-9a-f]{24}) /.exec(text ?? "")?.[1] ?? ""
 
-/** The checksum covers the key too, so text that was copied to another key is refused. */
+/** It covers the key too, so text that was copied to another key is refused. */
+const checksum = (key: string, body: string): number => crc32(body, crc32(key))
+
 export const seal = (key: string, body: string): string =>
-  `${MAGIC}${(fnv1a(body, fnv1a(key)) >>> 0).toString(16).padStart(CHECKSUM_LENGTH, "0")} ${body}`
+  `${MAGIC}${checksum(key, body).toString(16).padStart(CHECKSUM_LENGTH, "0")} ${body}`
 
 /** The body, if `text` is just what `seal` made of it. */
 export const unseal = (key: string, text: unknown): string | undefined => {
   if (typeof text !== "string" || !text.startsWith(MAGIC)) return undefined
-  const isWhole = Number(`0x${text.slice(MAGIC.length, BODY_START)}`) === fnv1a(text, fnv1a(key), BODY_START) >>> 0
-  return isWhole ? text.slice(BODY_START) : undefined
+  const body = text.slice(BODY_START)
+  return Number(`0x${text.slice(MAGIC.length, BODY_START)}`) === checksum(key, body) ? body : undefined
 }
 
-interface Header {
-  /** JSON writes infinity as `null`. */
-  readonly until?: ReadonlyArray<number | null>
-  readonly tags: ReadonlyArray<string>
-  readonly tokens: ReadonlyArray<string>
-  readonly lease?: Stamp
+/** `until` is empty without an entry, and has one time for an entry without stale windows. Infinity is `null`. */
+type Header = readonly [
+  until: ReadonlyArray<number | null>,
+  tags: Stamp["tags"],
+  tokens: Stamp["tokens"],
+  lease?: Stamp
+]
+
+const untilOf = (entry: StoredEntry | undefined): Header[0] => {
+  if (entry === undefined) return []
+  const { freshUntil, revalidateUntil, fallbackUntil } = entry
+  return revalidateUntil === freshUntil && fallbackUntil === freshUntil
+    ? [freshUntil]
+    : [freshUntil, revalidateUntil, fallbackUntil]
 }
 
 /** The entry's payload is text. */
 export const formatRecord = (key: string, { version, entry, lease }: StoredRecord): string => {
-  const until = entry && [entry.freshUntil, entry.revalidateUntil, entry.fallbackUntil]
-  const header = JSON.stringify({ until, tags: entry?.tags, tokens: entry?.tokens, lease })
+  const header = JSON.stringify([untilOf(entry), entry?.tags ?? [], entry?.tokens ?? [], ...(lease ? [lease] : [])])
   return seal(key, `${version} ${header}\n${entry?.payload ?? ""}`)
 }
 
@@ -75,17 +93,20 @@ export const parseRecord = (key: string, text: unknown): StoredRecord | undefine
   if (body === undefined) return undefined
   try {
     const headerEnd = body.indexOf("\n")
-    const header: Header = JSON.parse(body.slice(TOKEN_LENGTH, headerEnd))
-    const { until, tags, tokens, lease } = header
-    if ((until !== undefined && !isStamp(header)) || (lease !== undefined && !isStamp(lease))) return undefined
-    const entry = until && {
-      freshUntil: until[0] ?? Infinity,
-      revalidateUntil: until[1] ?? Infinity,
-      fallbackUntil: until[2] ?? Infinity,
-      tags,
-      tokens,
-      payload: body.slice(headerEnd + 1)
-    }
+    const [until, tags, tokens, lease]: Header = JSON.parse(body.slice(TOKEN_LENGTH, headerEnd))
+    if (!isStrings(tags) || !isStrings(tokens) || (lease !== undefined && !isStamp(lease))) return undefined
+    const [fresh, revalidate = fresh, fallback = fresh] = until
+    const entry =
+      until.length === 0
+        ? undefined
+        : {
+            freshUntil: fresh ?? Infinity,
+            revalidateUntil: revalidate ?? Infinity,
+            fallbackUntil: fallback ?? Infinity,
+            tags,
+            tokens,
+            payload: body.slice(headerEnd + 1)
+          }
     return { version: body.slice(0, TOKEN_LENGTH), entry, lease }
   } catch {
     return undefined

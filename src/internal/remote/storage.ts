@@ -1,18 +1,20 @@
 /** The few things that Redis, Memcached, a directory and a user's backend each have to do. */
+
 import type * as Effect from "effect/Effect"
 import type { Backend, Change } from "../backend.js"
 import type { StoreError } from "../StoreError.js"
+import type { Read } from "./coalesce.js"
 
 /** Asked when a change's turn has come. Storage that can compare and swap is never given one. */
 export type Condition = () => boolean
 
 /** Times to live are positive, and `Infinity` is for ever. Every call has a deadline. */
 export interface Storage<A> {
-  getMany(keys: ReadonlyArray<string>): Effect.Effect<ReadonlyArray<unknown>, StoreError>
+  readonly getMany: Read<unknown>
   put(key: string, value: A, ttlMillis: number, onlyIf?: Condition): Effect.Effect<void, StoreError>
   delete(key: string, onlyIf?: Condition): Effect.Effect<void, StoreError>
-  /** Keeps a token for at least `ttlMillis` more, making a new one if there is none, and gives it. */
-  holdToken(key: string, ttlMillis: number): Effect.Effect<string, StoreError>
+  /** Keeps each token for at least `ttlMillis` more, making a new one where there is none, and gives them. */
+  holdTokens(keys: ReadonlyArray<string>, ttlMillis: number): Effect.Effect<ReadonlyArray<string>, StoreError>
   /** Removes the keys of a purged namespace, where they can be listed. */
   readonly sweep?: (path: string) => Effect.Effect<void, StoreError>
   readonly publish?: (change: Change, sender: string | undefined) => Effect.Effect<void, StoreError>
@@ -23,6 +25,6 @@ export interface Storage<A> {
 export interface SharedStorage extends Storage<string> {
   /** Atomically replaces or removes a record if its `versionOf` is `version`. Tells whether it did. */
   swap(key: string, version: string, next: string | undefined, ttlMillis: number): Effect.Effect<boolean, StoreError>
-  /** Keeps a key for at least `ttlMillis` more, if it is there, and gives at least the start of its value. */
-  extend(key: string, ttlMillis: number): Effect.Effect<string | undefined, StoreError>
+  /** Keeps each key that is there for at least `ttlMillis` more, and gives at least the start of its value. */
+  extend(keys: ReadonlyArray<string>, ttlMillis: number): Effect.Effect<ReadonlyArray<string | undefined>, StoreError>
 }

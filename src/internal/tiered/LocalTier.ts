@@ -10,7 +10,7 @@ const REMEMBERED_CHANGES = 1024
 const affects = (change: Change, path: string, { id }: Address, { tags }: Entry): boolean => {
   switch (change._tag) {
     case "Key":
-      return change.path === path && (change.id === id || Object.is(change.id, id))
+      return change.path === path && change.id === id
     case "Tags":
       return tags.some((tag) => change.tags.includes(tag))
     case "Purge":

@@ -15,12 +15,12 @@ const tieredShelf = (local: LocalTier, near: Partition, path: string, far: Shelf
     address: Address,
     entry: Entry | undefined,
     now: number,
-    write: Effect.Effect<A, E>,
+    write: () => Effect.Effect<A, E>,
     isStored: (result: A) => boolean
   ): Effect.Effect<A, E> =>
     Effect.suspend(() => {
       const { changeCount } = local
-      return Effect.onExit(write, (exit) =>
+      return Effect.onExit(Effect.suspend(write), (exit) =>
         Effect.sync(() => {
           const stored = exit._tag === "Success" && isStored(exit.value) ? entry : undefined
           const isCurrent = stored !== undefined && local.isCurrent(path, address, stored, changeCount)
@@ -32,7 +32,14 @@ const tieredShelf = (local: LocalTier, near: Partition, path: string, far: Shelf
 
   const tieredLease = (address: Address, lease: Lease): Lease => ({
     _tag: "Lease",
-    settle: (entry, now) => writeThrough(address, entry, now, lease.settle(entry, now), ({ stored }) => stored),
+    settle: (entry, now) =>
+      writeThrough(
+        address,
+        entry,
+        now,
+        () => lease.settle(entry, now),
+        ({ stored }) => stored
+      ),
     release: (now) => lease.release(now)
   })
 
@@ -51,7 +58,14 @@ const tieredShelf = (local: LocalTier, near: Partition, path: string, far: Shelf
           return copies.map((copy) => (isFresh(copy, now) ? copy : found[next++]))
         })
       }),
-    write: (address, entry, now) => writeThrough(address, entry, now, far.write(address, entry, now), () => true),
+    write: (address, entry, now) =>
+      writeThrough(
+        address,
+        entry,
+        now,
+        () => far.write(address, entry, now),
+        () => true
+      ),
     claim: (claimant, now) =>
       Effect.suspend(() => {
         const { changeCount } = local

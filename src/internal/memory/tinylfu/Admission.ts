@@ -1,4 +1,4 @@
-import { scramble } from "./hash.js"
+import { avalanche } from "../../hash.js"
 
 /** In a loop every candidate is one use ahead of the incumbent, only because its turn came first. */
 const LEAD_TO_IGNORE = 1
@@ -24,6 +24,6 @@ export class Admission {
     if (candidateFrequency > incumbentFrequency + LEAD_TO_IGNORE) return true
     if (candidateFrequency < WARM_FREQUENCY) return false
     this.sequence = (this.sequence + WEYL_STEP) | 0
-    return (scramble(this.sequence) >>> 0) % ONE_WARM_LOSER_IN === 0
+    return (avalanche(this.sequence) >>> 0) % ONE_WARM_LOSER_IN === 0
   }
 }

@@ -1,4 +1,5 @@
-import { indexOf, scramble } from "./hash.js"
+import { avalanche } from "../../hash.js"
+import { indexOf } from "./hash.js"
 
 export const MAX_FREQUENCY = 15
 
@@ -38,7 +39,7 @@ export class FrequencySketch {
   frequency(hash: number): number {
     const start = this.currentBlock(hash)
     let least = MAX_FREQUENCY
-    for (let row = 0, picks = scramble(hash); row < ROWS; row++, picks >>>= 4) {
+    for (let row = 0, picks = avalanche(hash); row < ROWS; row++, picks >>>= 4) {
       least = Math.min(least, (this.words[wordOf(start, row, picks)] >>> shiftOf(picks)) & MAX_FREQUENCY)
     }
     return least
@@ -48,7 +49,7 @@ export class FrequencySketch {
   record(hash: number, frequency: number): void {
     const start = this.currentBlock(hash)
     const target = Math.min(frequency, MAX_FREQUENCY)
-    for (let row = 0, picks = scramble(hash); row < ROWS; row++, picks >>>= 4) {
+    for (let row = 0, picks = avalanche(hash); row < ROWS; row++, picks >>>= 4) {
       const word = wordOf(start, row, picks)
       const shortfall = target - ((this.words[word] >>> shiftOf(picks)) & MAX_FREQUENCY)
       if (shortfall > 0) this.words[word] += shortfall << shiftOf(picks)

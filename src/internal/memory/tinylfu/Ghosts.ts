@@ -1,4 +1,5 @@
-import { indexOf, scramble } from "./hash.js"
+import { avalanche } from "../../hash.js"
+import { indexOf } from "./hash.js"
 
 const EMPTY = 0
 
@@ -31,4 +32,4 @@ export class Ghosts {
   }
 }
 
-const fingerprintOf = (hash: number): number => scramble(hash) & 0xffff || EMPTY + 1
+const fingerprintOf = (hash: number): number => avalanche(hash) & 0xffff || EMPTY + 1

@@ -1,0 +1,31 @@
+/**
+ * `flatMap` and its kin for the path of a miss, where most steps of a memory store have already succeeded. Each
+ * combinator costs a fiber about as much as a whole hit, so these go straight on when they can. They call their
+ * functions at once, and so belong only where the result is run in the same step.
+ */
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+
+export const isDone = <A, E, R>(effect: Effect.Effect<A, E, R>): effect is Exit.Success<A, never> =>
+  (effect as { readonly _op?: string })._op === "Success"
+
+export const chain = <A, E, R, B, E2, R2>(
+  effect: Effect.Effect<A, E, R>,
+  next: (value: A) => Effect.Effect<B, E2, R2>
+): Effect.Effect<B, E | E2, R | R2> => (isDone(effect) ? next(effect.value) : Effect.flatMap(effect, next))
+
+export const chainEither = <A, E, B, E2>(
+  effect: Effect.Effect<A, E>,
+  onSuccess: (value: A) => Effect.Effect<B, E2>,
+  onFailure: (error: E) => Effect.Effect<B, E2>
+): Effect.Effect<B, E2> =>
+  isDone(effect) ? onSuccess(effect.value) : Effect.matchEffect(effect, { onSuccess, onFailure })
+
+/** Runs `build` now. What it throws is the Effect's defect. */
+export const eagerly = <A, E, R>(build: () => Effect.Effect<A, E, R>): Effect.Effect<A, E, R> => {
+  try {
+    return build()
+  } catch (defect) {
+    return Exit.die(defect)
+  }
+}

@@ -1,0 +1,87 @@
+import { readFileSync, writeFileSync } from "node:fs"
+import { expect, it } from "@effect/vitest"
+import { Effect, Option, TestClock } from "effect"
+import { Store } from "effect-cache-store"
+import { MemcacheNode } from "memcache"
+import { inject } from "vitest"
+import { gives, holds, lacks, unreachable } from "../../src/internal/conformance/kit.js"
+import { placement } from "../../src/internal/memcached/placement.js"
+import { parseMessage } from "../../src/internal/redis/messages.js"
+import { openFileStore, temporaryDirectory } from "../support/files.js"
+import { withLogs } from "../support/observe.js"
+import { wait } from "./support/effects.js"
+import { HOST, redisCommand } from "./support/processes.js"
+import { KEYS, Money, settings, VALUE, visit } from "./support/samples.js"
+import { open } from "./support/stores.js"
+
+const { redis, memcached } = inject("servers")
+const fixture = (name) =>
+  JSON.parse(readFileSync(new URL(`../fixtures/format-1/${name}.json`, import.meta.url), "utf8"))
+
+/** Each puts a fixture's contents into a real backend, and opens a store on it. */
+const LOADERS = {
+  redis: (contents) =>
+    Effect.zipRight(
+      wait(() => redisCommand(redis, "MSET", ...contents.flat())),
+      open({ url: redis.url, prefix: "fixture" })
+    ),
+  memcached: (contents) =>
+    Effect.zipRight(
+      wait(async () => {
+        const node = new MemcacheNode(HOST, memcached[0].port)
+        await node.connect()
+        for (const [key, value] of contents)
+          await node.command(`set ${key} 0 0 ${Buffer.byteLength(value)}\r\n${value}`)
+        await node.disconnect()
+      }),
+      open({ servers: [memcached[0].address], prefix: "fixture" })
+    ),
+  files: (contents) =>
+    Effect.flatMap(temporaryDirectory, (directory) => {
+      for (const [name, text] of contents) writeFileSync(`${directory}/${name}`, text)
+      return openFileStore({ directory })
+    }),
+  backend: (contents) => {
+    const texts = new Map(contents)
+    return Store.fromBackend({
+      holds: "text",
+      get: (key) => Effect.sync(() => Option.fromNullable(texts.get(key))),
+      set: (key, text) => Effect.sync(() => texts.set(key, text)),
+      delete: (key) => Effect.sync(() => texts.delete(key))
+    })
+  }
+}
+
+for (const [name, load] of Object.entries(LOADERS)) {
+  it.scoped(`what format 1 stored in ${name} opens, whole`, () =>
+    withLogs(() =>
+      Effect.gen(function* () {
+        const store = yield* load(Object.entries(fixture(name)))
+        yield* Effect.forEach(KEYS, (key, index) => holds(store.namespace("keys"), key, index))
+        const deep = store.namespace("a/é").namespace("n".repeat(300))
+        yield* Effect.all([
+          holds(deep, "value", VALUE),
+          holds(store, "text", "<p>"),
+          holds(store, "leased", "old"),
+          lacks(store, "invalidated")
+        ])
+        yield* holds(store.namespace("money", { schema: Money }), 1, new Money({ cents: 5n }))
+        yield* gives((yield* settings(store, unreachable))(), "stored")
+        const { cache, text } = yield* visit(store, "rendered again")
+        expect(text).toBe("stored page")
+        yield* cache.invalidate("/page?a=1")
+        expect((yield* visit(store, "rendered again")).text).toBe("rendered again")
+
+        yield* Effect.all([TestClock.adjust("1 hour"), lacks(store, "text")])
+        yield* gives(store.getOrCompute("text", Effect.fail("no"), 0), "<p>")
+        yield* Effect.all([store.invalidateTags(["a tag"]), lacks(deep, "value")])
+      })
+    )
+  )
+}
+
+it("format 1 put keys on the same Memcached servers, and its messages are understood", () => {
+  const { servers, homes, message } = fixture("fleet")
+  expect(Object.keys(homes).map(placement(servers))).toEqual(Object.values(homes))
+  expect(parseMessage(message)).toEqual({ change: { _tag: "Key", path: "/a/", id: 7 }, sender: "tier" })
+})

@@ -1,0 +1,52 @@
+/** `npm run bench [-- SUITE... --plot]`. Each suite runs in a process of its own, against the built package. */
+import { fork } from "node:child_process"
+import { once } from "node:events"
+import { readdirSync, writeFileSync } from "node:fs"
+import { cpus } from "node:os"
+import { tsImport } from "tsx/esm/api"
+import { requirePrograms } from "../scripts/system-packages.js"
+import { plot } from "./plot.js"
+
+const all = readdirSync("bench/suites").map((file) => file.replace(/\.js$/, ""))
+const asked = process.argv.slice(2).filter((word) => word !== "--plot")
+const unknown = asked.find((name) => !all.includes(name))
+if (unknown !== undefined) throw new Error(`no suite "${unknown}"; the suites are ${all.join(", ")}`)
+
+const figure = (number, unit) =>
+  `${number.toLocaleString("en", { maximumSignificantDigits: 3 })}${unit === "×" ? "" : " "}${unit}`
+
+const target = ({ ratio, ours, unit, atLeast, atMost }) => {
+  const bounds = [atLeast && `≥ ${atLeast}×`, atMost && `≤ ${figure(atMost, unit)}`].filter(Boolean).join(", ")
+  return bounds && `${bounds}: ${ratio < atLeast || ours > atMost ? "**missed**" : "met"}`
+}
+
+requirePrograms("redis-server")
+const { startRedis } = await tsImport("../test/servers/support/processes.ts", import.meta.url)
+const redis = await startRedis()
+const rows = []
+try {
+  console.log(`Node ${process.version}, ${cpus().length} × ${cpus()[0].model}`)
+  for (const name of asked.length > 0 ? asked : all) {
+    console.log(`\n| ${name} | Ours | Peer | Its figure | Ratio | Target |\n|---|--:|---|--:|--:|---|`)
+    const child = fork(`bench/suites/${name}.js`, {
+      execArgv: ["--expose-gc", ...process.execArgv],
+      env: { ...process.env, REDIS_URL: redis.url }
+    })
+    child.on("message", (row) => {
+      rows.push({ ...row, suite: name })
+      const { work, ours, peer, theirs, ratio, unit } = row
+      console.log(
+        `| ${[work, figure(ours, unit), peer, figure(theirs, unit), figure(ratio, "×"), target(row)].join(" | ")} |`
+      )
+    })
+    const [code] = await once(child, "close")
+    if (code !== 0) throw new Error(`the suite "${name}" exited with ${code}`)
+  }
+} finally {
+  await redis.stop()
+}
+if (process.argv.includes("--plot"))
+  writeFileSync(
+    "docs/images/speed.svg",
+    plot(rows.filter(({ unit, suite }) => unit === "ns" && suite !== "storefront"))
+  )

@@ -1,0 +1,76 @@
+import { createKeyv } from "@keyv/redis"
+import { BentoCache, bentostore } from "bentocache"
+import { redisDriver } from "bentocache/drivers/redis"
+import { createCache } from "cache-manager"
+import { Effect } from "effect"
+import * as RedisStore from "effect-cache-store/layers/RedisStore"
+import { Redis } from "ioredis"
+import { chooser, inEffect, inPromises, keysOf, race, report, suite } from "../measure.js"
+
+const CALLERS = 64
+const CALLS = CALLERS * 200
+const TTL_MILLIS = 3_600_000
+const VALUE = "x".repeat(250)
+
+const url = process.env.REDIS_URL
+const keys = keysOf(10_000)
+const next = chooser(keys)
+
+/** The least that a fiber can do: one MGET for each turn of the event loop, with no deadline, check or decoding. */
+const bareReader = (client) => {
+  let waiting = []
+  const send = async () => {
+    const sent = waiting
+    waiting = []
+    const values = await client.mget(sent.map(([key]) => key))
+    for (const [at, [, resume]] of sent.entries()) resume(Effect.succeed(values[at]))
+  }
+  return (key) => Effect.async((resume) => void (waiting.push([key, resume]) === 1 && setImmediate(send)))
+}
+
+await suite(function* () {
+  const factory = async () => VALUE
+  const compute = Effect.succeed(VALUE)
+  const store = yield* RedisStore.make({ url })
+  const manager = createCache({ stores: [createKeyv(url, { namespace: "manager" })], ttl: TTL_MILLIS })
+  const bento = new BentoCache({
+    default: "redis",
+    stores: { redis: bentostore().useL2Layer(redisDriver({ connection: new Redis(url) })) }
+  })
+  yield* Effect.addFinalizer(() => Effect.promise(() => Promise.all([manager.disconnect(), bento.disconnectAll()])))
+
+  const ours = (key) => store.getOrCompute(key, compute, "1 hour")
+  const peers = {
+    "cache-manager": (key) => manager.wrap(key, factory),
+    bentocache: (key) => bento.getOrSet({ key, factory, ttl: TTL_MILLIS })
+  }
+  const client = yield* Effect.acquireRelease(
+    Effect.sync(() => new Redis(url)),
+    (client) => Effect.sync(() => client.disconnect())
+  )
+  yield* Effect.promise(() => client.mset(keys.flatMap((key) => [key, VALUE])))
+  const bare = bareReader(client)
+  let serial = 0
+  const compare = (count, key, others = {}) =>
+    Effect.promise(() =>
+      race(count, {
+        ...others,
+        ours: inEffect(count, () => ours(key()), CALLERS),
+        ...Object.fromEntries(
+          Object.entries(peers).map(([name, call]) => [name, inPromises(count, () => call(key()), CALLERS)])
+        )
+      })
+    )
+  for (const key of keys)
+    yield* Effect.all([ours(key), ...Object.values(peers).map((call) => Effect.promise(() => call(key)))])
+
+  const hits = yield* compare(CALLS, next, { "a bare MGET from Effect": inEffect(CALLS, () => bare(next()), CALLERS) })
+  const { computes, storeErrors } = yield* store.stats
+  if (computes !== keys.length || storeErrors > 0) throw new Error("not every read was a hit")
+  const misses = yield* compare(CALLS / 20, () => `new:${serial++}`)
+  for (const [peer, atLeast] of [["cache-manager", 1.2], ["bentocache", 4], ["a bare MGET from Effect"]]) {
+    report({ work: "Redis hit, 64 callers", peer, ours: hits.ours, theirs: hits[peer], unit: "ns", atLeast })
+  }
+  for (const peer of Object.keys(peers))
+    report({ work: "Redis miss, 64 callers", peer, ours: misses.ours, theirs: misses[peer], unit: "ns" })
+})

@@ -6,7 +6,7 @@ import * as FiberId from "effect/FiberId"
 import * as SynchronizedRef from "effect/SynchronizedRef"
 import type { Claimant, Lease } from "../backend.js"
 import type { Id } from "../key.js"
-import { type TagGroup, TagIndex } from "../memory/TagIndex.js"
+import { type Membership, TagIndex } from "../memory/TagIndex.js"
 import type { Namespace } from "../Namespace.js"
 import type { StoreError } from "../StoreError.js"
 import type { Moment } from "../time.js"
@@ -40,7 +40,7 @@ export class Flight implements Claimant {
   /** Whether it is the registered flight of its key. Only then may callers join it, or its result be stored. */
   current = false
   waiters = 0
-  groups: ReadonlyArray<TagGroup<Flight>> | undefined = undefined
+  memberships: ReadonlyArray<Membership<Flight>> | undefined = undefined
   lease: Lease | undefined = undefined
   /** It stopped waiting for another process's lease. */
   gaveUp = false
@@ -93,7 +93,7 @@ export class FlightTable {
     const flights = this.byNamespace.get(namespace)
     if (flights === undefined) this.byNamespace.set(namespace, new Map([[flight.id, flight]]))
     else flights.set(flight.id, flight)
-    if (tags.length > 0) flight.groups = this.byTag.add(flight, tags)
+    if (tags.length > 0) flight.memberships = this.byTag.add(flight, tags)
     flight.current = true
   }
 
@@ -101,7 +101,7 @@ export class FlightTable {
     if (!flight.current) return
     flight.current = false
     this.byNamespace.get(flight.run.site.namespace)?.delete(flight.id)
-    if (flight.groups !== undefined) this.byTag.remove(flight, flight.groups)
+    if (flight.memberships !== undefined) this.byTag.remove(flight.memberships)
   }
 
   /** Each `take` unregisters the flights that it returns. */
@@ -115,7 +115,7 @@ export class FlightTable {
   }
 
   takeTags(tags: ReadonlyArray<string>): Array<Flight> {
-    return tags.flatMap((tag) => this.take([...(this.byTag.drop(tag)?.members ?? [])]))
+    return tags.flatMap((tag) => this.take(this.byTag.drop(tag)?.memberships.map(({ member }) => member) ?? []))
   }
 
   private take(flights: Array<Flight>): Array<Flight> {

@@ -10,7 +10,7 @@ import type { Id } from "../key.js"
 
 const MIN_BUCKETS = 8
 const MAX_LOAD = 0.625
-const MIN_LOAD = 0.125
+const MIN_LOAD = 0.04
 /** The load just after a resize. */
 const NEW_LOAD = 0.42
 

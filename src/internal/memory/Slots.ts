@@ -2,15 +2,17 @@ import type { Id } from "../key.js"
 import { resized, resizedArray } from "./columns.js"
 import { ExpiryHeap } from "./ExpiryHeap.js"
 import type { EvictionPolicy } from "./policy.js"
-import type { TagGroup } from "./TagIndex.js"
+import type { Membership } from "./TagIndex.js"
 
 const MIN_CAPACITY = 16
 const GROWTH = 1.5
+/** Shrinking copies what is left in one step, which any sooner would hold the event loop of a large table too long. */
+const MIN_LOAD = 0.125
 
 /** What only some entries have: stale windows, tags, or a key that `onRemove` needs and the id does not tell. */
 export interface Details {
   slot: number
-  groups: ReadonlyArray<TagGroup<Details>>
+  memberships: ReadonlyArray<Membership<Details>>
   readonly key: unknown
   readonly freshUntil: number
   readonly revalidateUntil: number
@@ -69,7 +71,8 @@ export class Slots {
     this.ids[last] = undefined
     this.values[last] = undefined
     this.setDetails(last, undefined)
-    if (this.capacity > MIN_CAPACITY && 4 * last <= this.capacity) this.resize(Math.max(MIN_CAPACITY, 2 * last))
+    if (this.capacity > MIN_CAPACITY && last <= this.capacity * MIN_LOAD)
+      this.resize(Math.max(MIN_CAPACITY, Math.ceil(last * GROWTH)))
   }
 
   private move(from: number, to: number): void {

@@ -128,8 +128,8 @@ export class Table<O extends Owner = Namespace> {
     const value = this.slots.values[slot]
     const details = this.slots.details?.[slot]
     if (details === undefined) return plainEntry(value, this.slots.expiry.expiresAtMillis[slot])
-    const { freshUntil, revalidateUntil, fallbackUntil, groups } = details
-    return { value, freshUntil, revalidateUntil, fallbackUntil, tags: groups.map((group) => group.tag) }
+    const { freshUntil, revalidateUntil, fallbackUntil, memberships } = details
+    return { value, freshUntil, revalidateUntil, fallbackUntil, tags: memberships.map(({ group }) => group.tag) }
   }
 
   /** Stores the entry, or with none removes the key's. If `weigh` throws, nothing has changed. */
@@ -175,8 +175,8 @@ export class Table<O extends Owner = Namespace> {
 
   invalidateTags(tags: ReadonlyArray<string>): void {
     for (const tag of tags) {
-      const members = this.tags.drop(tag)?.members.values()
-      if (members !== undefined) this.debris.push({ next: () => members.next().value?.slot })
+      const group = this.tags.drop(tag)
+      if (group !== undefined) this.debris.push({ next: () => group.memberships.at(-1)?.member.slot })
     }
     this.clearSomeDebris()
   }
@@ -233,7 +233,7 @@ export class Table<O extends Owner = Namespace> {
   }
 
   private hasDroppedTag(details: Details): boolean {
-    return this.debris.length > 0 && details.groups.some((group) => group.dropped)
+    return this.debris.length > 0 && details.memberships.some(({ group }) => group.dropped)
   }
 
   private reasonToDrop(slot: number, now: number): RemovalReason | undefined {
@@ -248,8 +248,8 @@ export class Table<O extends Owner = Namespace> {
     this.reweigh(slot, owner, weight)
     const keptKey = this.options.onRemove === undefined ? id : key
     if (tags.length === 0 && freshUntil === expiryOf(entry) && Object.is(keptKey, id)) return
-    const details: Details = { slot, groups: [], key: keptKey, freshUntil, revalidateUntil, fallbackUntil }
-    details.groups = this.tags.add(details, tags)
+    const details: Details = { slot, memberships: [], key: keptKey, freshUntil, revalidateUntil, fallbackUntil }
+    details.memberships = this.tags.add(details, tags)
     this.slots.setDetails(slot, details)
   }
 
@@ -269,7 +269,7 @@ export class Table<O extends Owner = Namespace> {
       this.removals.push([details ? details.key : this.slots.ids[slot], this.slots.values[slot], reason, index.owner])
     }
     if (details !== undefined) {
-      this.tags.remove(details, details.groups)
+      this.tags.remove(details.memberships)
       this.slots.setDetails(slot, undefined)
     }
     this.reweigh(slot, index.owner, 0)

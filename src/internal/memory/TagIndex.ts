@@ -1,8 +1,16 @@
 /** The members that carry one tag. Once `dropped` it is out of the index, and only waits to be emptied. */
 export interface TagGroup<Member> {
   readonly tag: string
-  readonly members: Set<Member>
+  /** Not a `Set`: emptying one of a million rebuilds it on the way, which holds the event loop. */
+  readonly memberships: Array<Membership<Member>>
   dropped: boolean
+}
+
+export interface Membership<Member> {
+  readonly group: TagGroup<Member>
+  readonly member: Member
+  /** In the group's array. */
+  position: number
 }
 
 /** Finds members by tag. Nothing of a tag outlives its last member. */
@@ -14,22 +22,30 @@ export class TagIndex<Member> {
   }
 
   /** Returns what `remove` needs. */
-  add(member: Member, tags: ReadonlyArray<string>): Array<TagGroup<Member>> {
+  add(member: Member, tags: ReadonlyArray<string>): Array<Membership<Member>> {
     return tags.map((tag) => {
-      let group = this.groups.get(tag)
-      if (group === undefined) {
-        group = { tag, members: new Set(), dropped: false }
-        this.groups.set(tag, group)
+      const known = this.groups.get(tag)
+      if (known !== undefined) {
+        const membership = { group: known, member, position: known.memberships.length }
+        known.memberships.push(membership)
+        return membership
       }
-      group.members.add(member)
-      return group
+      // Sized for one: many tags never get a second member, and `push` would make room for sixteen.
+      const group = { tag, memberships: new Array<Membership<Member>>(1), dropped: false }
+      group.memberships[0] = { group, member, position: 0 }
+      this.groups.set(tag, group)
+      return group.memberships[0]
     })
   }
 
-  remove(member: Member, groups: ReadonlyArray<TagGroup<Member>>): void {
-    for (const group of groups) {
-      group.members.delete(member)
-      if (group.members.size === 0 && !group.dropped) this.groups.delete(group.tag)
+  remove(memberships: ReadonlyArray<Membership<Member>>): void {
+    for (const { group, position } of memberships) {
+      const last = group.memberships.pop() as Membership<Member>
+      if (position < group.memberships.length) {
+        group.memberships[position] = last
+        last.position = position
+      }
+      if (group.memberships.length === 0 && !group.dropped) this.groups.delete(group.tag)
     }
   }
 

@@ -44,6 +44,7 @@ const parts = {
       rmSync(directory, { recursive: true })
     }
   },
+  outages: () => node([...NODE_FLAGS, "--import", "tsx", "soak/outages.ts"]),
   async fleet() {
     requirePrograms("redis-server", "memcached")
     for (const [name, fleet] of Object.entries(FLEETS)) {

@@ -186,7 +186,7 @@ export const namespace = <K, V>(
  * A place that holds values of type `A` under string keys, which are printable ASCII without spaces. It may forget
  * any value at any time. A failure or defect of any method reaches users as a `StoreError`.
  */
-export interface BackendOf<Holds, A> {
+interface BackendOf<Holds, A> {
   /** With `"text"`, values are encoded as for Redis. With `"objects"`, they keep their references. */
   readonly holds: Holds
   /** What was last set under the key. */

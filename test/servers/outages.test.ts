@@ -4,15 +4,10 @@ import { forkMisses, gives, holds, lacks, makeGate, TTL, times, until } from "..
 import { range } from "../support/observe.js"
 import { live, started, wait } from "./support/effects.js"
 import { startMember } from "./support/fleet.js"
-import { startCluster, startMemcached, startRedis, startSentinel, waitFor } from "./support/processes.js"
+import { startSentinel, waitFor } from "./support/processes.js"
 import { startProxy } from "./support/proxy.js"
-import { open } from "./support/stores.js"
+import { open, SERVERS } from "./support/stores.js"
 
-const SERVERS = {
-  Redis: [startRedis, ({ url }) => ({ url })],
-  "Redis Cluster": [startCluster, ({ nodes }) => ({ cluster: nodes.map((node) => node.address) })],
-  Memcached: [startMemcached, ({ address }) => ({ servers: [address] })]
-}
 const OUTAGES = { frozen: ["freeze", "thaw"], "killed and restarted": ["kill", "start"] }
 
 const cachingResumes = (store) => {

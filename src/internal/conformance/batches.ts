@@ -76,6 +76,17 @@ export const batches: Rules = {
       yield* lacks(store, 1)
     }),
 
+  "keys that are not a collection are a defect": ({ store }) =>
+    Effect.forEach(
+      ["key", 7, {}],
+      (keys) =>
+        diesWith(
+          store.getOrComputeMany(keys as never, () => unreachable, TTL),
+          /keys must be/
+        ),
+      { discard: true }
+    ),
+
   "invalidating one key of a batch in flight spares the others": ({ store, tag }) =>
     Effect.gen(function* () {
       const gate = yield* makeGate

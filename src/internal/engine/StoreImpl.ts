@@ -1,6 +1,7 @@
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Option from "effect/Option"
+import * as Predicate from "effect/Predicate"
 import type * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
 import type { Stats, Store } from "../../Store.js"
@@ -11,6 +12,7 @@ import { type Id, InvalidKey, isOwnId, keyId } from "../key.js"
 import { asOptions, decodeLifetime, decodeTags, drawShare, makeEntry, tagIds } from "../lifetime.js"
 import { ABSENT, type Partition } from "../memory/Table.js"
 import { Namespace } from "../Namespace.js"
+import { badOption } from "../options.js"
 import { Reporter } from "../Reporter.js"
 import { during, StoreError } from "../StoreError.js"
 import { clockOf } from "../time.js"
@@ -38,7 +40,10 @@ export const idOf = (operation: string, key: unknown): Id => {
   }
 }
 
-/** One namespace of a store, with its types erased. Keys are read when a method is called, not when its Effect runs. `Store` documents each method. */
+/**
+ * One namespace of a store, with its types erased. `Store` documents each method. Keys are read when a method is
+ * called, not when its Effect runs.
+ */
 export class StoreImpl {
   readonly site: Site
   private readonly near: Partition | undefined
@@ -110,6 +115,8 @@ export class StoreImpl {
   ): Effect.Effect<unknown, unknown> {
     return eagerly(() => {
       const operation = "getOrComputeMany"
+      if (!Predicate.isIterable(keys) || typeof keys === "string")
+        throw badOption(operation, "keys", "an array or another iterable", typeof keys)
       const options = asOptions(given)
       const { tags } = options
       const job = { compute: computeMany(operation, compute), lifetime: decodeLifetime(operation, options) }

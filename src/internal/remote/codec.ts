@@ -2,7 +2,7 @@
 import * as devalue from "devalue"
 import { className } from "../key.js"
 
-export class NotPlainData extends Error {}
+class NotPlainData extends Error {}
 
 const PLAIN_PROTOTYPES = new Set<unknown>([
   null,

@@ -7,7 +7,7 @@ import * as FileStore from "effect-cache-store/layers/FileStore"
 import * as MemcachedStore from "effect-cache-store/layers/MemcachedStore"
 import * as RedisStore from "effect-cache-store/layers/RedisStore"
 import { Redis } from "ioredis"
-import { HOST } from "./processes.js"
+import { HOST, startCluster, startMemcached, startRedis } from "./processes.js"
 
 export const uniquePrefix = () => `test-${randomUUID()}`
 
@@ -37,3 +37,10 @@ export const fleetStores = (servers) => ({
   "Redis Cluster": { cluster: servers.cluster.map((node) => node.address) },
   Memcached: { servers: servers.memcached.map((node) => node.address) }
 })
+
+/** For those who break a server: how to start one, and how to describe a store on it. */
+export const SERVERS = {
+  Redis: [startRedis, ({ url }) => ({ url })],
+  "Redis Cluster": [startCluster, ({ nodes }) => ({ cluster: nodes.map((node) => node.address) })],
+  Memcached: [startMemcached, ({ address }) => ({ servers: [address] })]
+}

@@ -26,7 +26,7 @@ const use = (make) =>
     const store = yield* make
     const refreshing = yield* Deferred.make()
     yield* store.set("k", 1, { ttl: 0, staleWhileRevalidate: "1 hour" })
-    yield* store.getOrCompute("k", Effect.zipRight(Deferred.succeed(refreshing), Effect.never), "1 hour")
+    yield* store.getOrCompute("k", Effect.zipRight(Deferred.succeed(refreshing, undefined), Effect.never), "1 hour")
     yield* Deferred.await(refreshing)
   }).pipe(Effect.scoped)
 

@@ -12,9 +12,23 @@ import { portableCrc32 } from "../src/internal/remote/crc32.js"
 import { formatRecord, parseRecord } from "../src/internal/remote/record.js"
 import { range } from "./support/observe.js"
 
-const RUNS = { seed: Number(process.env.FUZZ_SEED ?? 20261221), numRuns: Number(process.env.FUZZ_RUNS ?? 500) }
+const SEED = Number(process.env.FUZZ_SEED ?? 20261221)
+const RUNS = Number(process.env.FUZZ_RUNS ?? 500)
+const RUNS_PER_TURN = 500
 const TIMEOUT_MILLIS = 600_000
-const check = (name, ...property) => it(name, () => fc.assert(fc.property(...property), RUNS), TIMEOUT_MILLIS)
+
+/** In turns, since the test runner gives up on a worker that is silent through a long soak. */
+const check = (name, ...property) =>
+  it(
+    name,
+    async () => {
+      for (let done = 0; done < RUNS; done += RUNS_PER_TURN) {
+        fc.assert(fc.property(...property), { seed: SEED + done, numRuns: RUNS_PER_TURN })
+        await new Promise(setImmediate)
+      }
+    },
+    TIMEOUT_MILLIS
+  )
 
 const plainData = fc.anything({
   withBigInt: true,

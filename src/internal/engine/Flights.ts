@@ -2,7 +2,6 @@
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import * as FiberId from "effect/FiberId"
 import * as SynchronizedRef from "effect/SynchronizedRef"
 import type { Claimant, Lease } from "../backend.js"
 import type { Id } from "../key.js"
@@ -10,6 +9,7 @@ import { type Membership, TagIndex } from "../memory/TagIndex.js"
 import type { Namespace } from "../Namespace.js"
 import type { StoreError } from "../StoreError.js"
 import type { Moment } from "../time.js"
+import { makeDeferred } from "./makeDeferred.js"
 import type { Request } from "./model.js"
 import type { Run } from "./Run.js"
 
@@ -68,7 +68,7 @@ export class Flight implements Claimant {
   /** To be run in the step that calls it. */
   await(): Effect.Effect<Outcome> {
     if (this.outcome !== undefined) return Exit.succeed(this.outcome)
-    this.landing ??= Deferred.unsafeMake(FiberId.none)
+    this.landing ??= makeDeferred()
     return Deferred.await(this.landing)
   }
 

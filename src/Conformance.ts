@@ -26,7 +26,7 @@ import { oneCompute } from "./internal/conformance/oneCompute.js"
 import { staleness } from "./internal/conformance/staleness.js"
 import { time } from "./internal/conformance/time.js"
 import { values } from "./internal/conformance/values.js"
-import { randomToken } from "./internal/remote/record.js"
+import { randomToken } from "./internal/remote/token.js"
 import { Store } from "./Store.js"
 
 const TIMEOUT_MILLIS = 60_000

@@ -68,6 +68,13 @@ describe("values", () => {
     expect(decodeValue(Buffer.from(encodeValue(value)).toString())).toStrictEqual(value)
   })
 
+  it.each(["", "plain", '"', '"]', 'a","b', "\\", "\n", "</script>", "\u2028", "é😀", "\ud800"])(
+    "so does the text %j",
+    (text) => {
+      expect(decodeValue(Buffer.from(encodeValue(text)).toString())).toBe(text)
+    }
+  )
+
   it("a Buffer stays a Buffer, cycles stay cycles, and a view takes none of its neighbours along", () => {
     const cyclic = { buffer: Buffer.from("abc"), invalid: new Date(Number.NaN) }
     cyclic.self = cyclic
@@ -150,6 +157,20 @@ describe("damaged bytes", () => {
     expect(parseRecord("other key", text)).toBeUndefined()
     expect(parseRecord("key", harm(text)) ?? recordOf(value)).toEqual(recordOf(value))
   })
+
+  check(
+    "so is one without tags, windows or a lease, at any depth of namespace",
+    fc.oneof(fc.maxSafeInteger(), fc.double({ min: 1, noNaN: true })),
+    fc.array(fc.hexaString({ minLength: 24, maxLength: 24 }), { maxLength: 4 }),
+    damage,
+    (until, tokens, harm) => {
+      const times = { freshUntil: until, revalidateUntil: until, fallbackUntil: until }
+      const record = { version: "0".repeat(24), entry: { ...times, tags: [], tokens, payload: "[1]" } }
+      const text = formatRecord("key", record)
+      expect(parseRecord("key", text)).toEqual(record)
+      expect(parseRecord("key", harm(text)) ?? record).toEqual(record)
+    }
+  )
 
   check("so is a record in a file", plainData, damage, (value, harm) => {
     const file = parseFile(harm(formatFile("key", 2, formatRecord("key", recordOf(value)))))

@@ -11,6 +11,15 @@ const CALLERS = 64
 const CALLS = CALLERS * 200
 const TTL_MILLIS = 3_600_000
 const VALUE = "x".repeat(250)
+/** As JSON, this is 250 bytes too. */
+const ROW = {
+  id: 1234,
+  name: "Walnut desk",
+  price: 349.5,
+  inStock: true,
+  sizes: [120, 140, 160],
+  about: "x".repeat(156)
+}
 
 const url = process.env.REDIS_URL
 const keys = keysOf(10_000)
@@ -29,8 +38,9 @@ const bareReader = (client) => {
 }
 
 await suite(function* () {
-  const factory = async () => VALUE
-  const compute = Effect.succeed(VALUE)
+  let value = VALUE
+  const factory = async () => value
+  const compute = Effect.sync(() => value)
   const store = yield* RedisStore.make({ url })
   const manager = createCache({ stores: [createKeyv(url, { namespace: "manager" })], ttl: TTL_MILLIS })
   const bento = new BentoCache({
@@ -61,16 +71,23 @@ await suite(function* () {
         )
       })
     )
-  for (const key of keys)
-    yield* Effect.all([ours(key), ...Object.values(peers).map((call) => Effect.promise(() => call(key)))])
-
-  const hits = yield* compare(CALLS, next, { "a bare MGET from Effect": inEffect(CALLS, () => bare(next()), CALLERS) })
-  const { computes, storeErrors } = yield* store.stats
-  if (computes !== keys.length || storeErrors > 0) throw new Error("not every read was a hit")
-  const misses = yield* compare(CALLS / 20, () => `new:${serial++}`)
-  for (const [peer, atLeast] of [["cache-manager", 1.2], ["bentocache", 4], ["a bare MGET from Effect"]]) {
-    report({ work: "Redis hit, 64 callers", peer, ours: hits.ours, theirs: hits[peer], unit: "ns", atLeast })
+  const compareHits = function* (keys, others) {
+    const before = yield* store.stats
+    for (const key of keys)
+      yield* Effect.all([ours(key), ...Object.values(peers).map((call) => Effect.promise(() => call(key)))])
+    const nanos = yield* compare(CALLS, chooser(keys), others)
+    const { computes, storeErrors } = yield* store.stats
+    if (computes - before.computes !== keys.length || storeErrors > 0) throw new Error("not every read was a hit")
+    return nanos
   }
-  for (const peer of Object.keys(peers))
-    report({ work: "Redis miss, 64 callers", peer, ours: misses.ours, theirs: misses[peer], unit: "ns" })
+  const rows = (work, { ours, ...others }, targets = {}) => {
+    for (const [peer, theirs] of Object.entries(others))
+      report({ work: `Redis ${work}, 64 callers`, peer, ours, theirs, unit: "ns", atLeast: targets[peer] })
+  }
+
+  const floor = { "a bare MGET from Effect": inEffect(CALLS, () => bare(next()), CALLERS) }
+  rows("hit", yield* compareHits(keys, floor), { "cache-manager": 1.2, bentocache: 4 })
+  rows("miss", yield* compare(CALLS / 20, () => `new:${serial++}`))
+  value = ROW
+  rows("hit of an object", yield* compareHits(keys.map((key) => `row:${key}`)))
 })

@@ -32,11 +32,8 @@ export interface Shelf {
   readonly near?: Partition
   /** One result for each address. An entry may be stale or expired, never invalidated. */
   read(addresses: ReadonlyArray<Address>, now: number, touch: boolean): Effect.Effect<Found, StoreError>
-  /** `read` with no span and no steps of a fiber, which are a third of the cost of a hit in Redis. */
-  readonly readDirectly?: (
-    addresses: ReadonlyArray<Address>,
-    resume: (found: Effect.Effect<Found, StoreError>) => void
-  ) => void
+  /** `read` for one key, with no span and no steps of a fiber, which are a third of the cost of a hit in Redis. */
+  readonly readOne?: (id: Id, resume: (found: Effect.Effect<Entry | undefined, StoreError>) => void) => void
   /** Stores the entry, or removes the key's when there is none. Ends any lease on the key. */
   write(address: Address, entry: Entry | undefined, now: number): Effect.Effect<void, StoreError>
   /** Asks for the right to store the result of a compute that is about to begin. */

@@ -29,3 +29,23 @@ export const eagerly = <A, E, R>(build: () => Effect.Effect<A, E, R>): Effect.Ef
     return Exit.die(defect)
   }
 }
+
+/** Enough calls at once to fill a pipeline, and few enough that each meets its deadline. */
+export const CONCURRENCY = 128
+
+/** Calls `f` at once for as long as it has no need to wait, as in a memory store, and concurrently from then on. */
+export const forAll = <A>(
+  items: ReadonlyArray<A>,
+  f: (item: A, index: number) => Effect.Effect<unknown>
+): Effect.Effect<unknown> => {
+  for (let at = 0; at < items.length; at++) {
+    const step = f(items[at], at)
+    if (isDone(step)) continue
+    if (at === items.length - 1) return step
+    return Effect.forEach(items.slice(at), (item, offset) => (offset === 0 ? step : f(item, at + offset)), {
+      concurrency: CONCURRENCY,
+      discard: true
+    })
+  }
+  return Exit.void
+}

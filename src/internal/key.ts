@@ -1,8 +1,9 @@
 /**
  * Turns a key into an id: a string or number that is equal for equal keys and different for different ones.
  *
- * Numbers but `NaN`, and ordinary strings are their own ids, so a hit encodes nothing. Every other key is written as canonical
- * text behind a NUL, which no ordinary string starts with. That text is part of the stored format: it cannot change.
+ * Ordinary strings, and numbers other than `NaN`, are their own ids, so a hit encodes nothing. Every other key is
+ * written as canonical text behind a NUL, which no ordinary string starts with. That text is part of the stored
+ * format: it cannot change.
  */
 import { sha256 } from "@noble/hashes/sha2.js"
 import { bytesToHex, utf8ToBytes } from "@noble/hashes/utils.js"

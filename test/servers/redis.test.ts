@@ -21,21 +21,25 @@ const commandCounts = (server) =>
     Object.fromEntries([...info.matchAll(/cmdstat_(\w+):calls=(\d+)/g)].map(([, name, calls]) => [name, Number(calls)]))
   )
 
-live("the reads of one tick are one command, and each has a span", function* () {
+live("the reads of one tick are one command, or two if they are many, and each has a span", function* () {
   const server = yield* started(startRedis)
   const store = yield* open({ url: server.url })
-  yield* Effect.all([
-    Effect.forEach(range(64), (key) => store.set(key, key, TTL)),
-    command(server, "CONFIG", "RESETSTAT")
-  ])
-  const spans = yield* withSpans((spans) =>
-    Effect.as(
-      Effect.forEach(range(64), (key) => holds(store, key, key), AT_ONCE),
-      spans
+  yield* Effect.forEach(range(200), (key) => store.set(key, key, TTL))
+  for (const [reads, commands] of [
+    [32, 1],
+    [33, 2],
+    [200, 2]
+  ]) {
+    yield* command(server, "CONFIG", "RESETSTAT")
+    const spans = yield* withSpans((spans) =>
+      Effect.as(
+        Effect.forEach(range(reads), (key) => holds(store, key, key), AT_ONCE),
+        spans
+      )
     )
-  )
-  expect((yield* commandCounts(server)).mget).toBe(1)
-  expect(spans.map(({ name, status }) => `${name} ${status._tag}`)).toEqual(Array(64).fill("cache.read Ended"))
+    expect((yield* commandCounts(server)).mget).toBe(commands)
+    expect(spans.map(({ name, status }) => `${name} ${status._tag}`)).toEqual(Array(reads).fill("cache.read Ended"))
+  }
 })
 
 live("every key is under the prefix and expires, unless an entry that needs it is for ever", function* () {

@@ -4,7 +4,7 @@ import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type { Claim, Ending, Lease } from "../backend.js"
-import { chain, chainEither, eagerly, isDone } from "../chain.js"
+import { chain, chainEither, eagerly, forAll, isDone } from "../chain.js"
 import { drawShare, makeEntry } from "../lifetime.js"
 import type { StoreError } from "../StoreError.js"
 import { ALWAYS, type Moment, moment, NEVER, realSleep } from "../time.js"
@@ -12,8 +12,6 @@ import { compute } from "./compute.js"
 import type { Flight } from "./Flights.js"
 import type { Run } from "./Run.js"
 
-/** Enough calls at once to fill a pipeline, and few enough that each meets its deadline. */
-const CONCURRENCY = 128
 const MIN_POLL_MILLIS = 5
 const MAX_POLL_MILLIS = 100
 
@@ -26,23 +24,6 @@ interface Cleared {
 /** Without a backend nothing can be known of other processes, so every caller in this one shares the result. */
 const offline = (error?: StoreError): Ending => ({ asOf: ALWAYS, stored: false, error })
 const UNVOUCHED: Ending = { asOf: NEVER, stored: false }
-
-/** Calls `f` at once for as long as it has no need to wait, as in a memory store, and concurrently from then on. */
-export const forAll = <A>(
-  items: ReadonlyArray<A>,
-  f: (item: A, index: number) => Effect.Effect<unknown>
-): Effect.Effect<unknown> => {
-  for (let at = 0; at < items.length; at++) {
-    const step = f(items[at], at)
-    if (isDone(step)) continue
-    if (at === items.length - 1) return step
-    return Effect.forEach(items.slice(at), (item, offset) => (offset === 0 ? step : f(item, at + offset)), {
-      concurrency: CONCURRENCY,
-      discard: true
-    })
-  }
-  return Exit.void
-}
 
 /** To be called by the run's fiber. */
 export const fly = (run: Run): Effect.Effect<void> => round(run, run.flights, undefined)

@@ -1,9 +1,9 @@
 /** The rule that Invalidation wins, and the other things that every operation which may fail has in common. */
 import * as Effect from "effect/Effect"
 import type { Change } from "../backend.js"
+import { forAll } from "../chain.js"
 import { during, StoreError } from "../StoreError.js"
 import type { Flight } from "./Flights.js"
-import { forAll } from "./fly.js"
 import type { Site } from "./model.js"
 
 export const closedError = ({ engine }: Site, operation: string): StoreError =>

@@ -5,7 +5,7 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type { Found } from "../backend.js"
 import { chainEither, eagerly, isDone } from "../chain.js"
-import { type Address, isFresh } from "../entry.js"
+import type { Address, Entry } from "../entry.js"
 import type { StoreError } from "../StoreError.js"
 import { clockOf, type Moment, moment } from "../time.js"
 import { hasTracer } from "../tracing.js"
@@ -25,25 +25,27 @@ interface Failed {
   readonly flight?: Flight
 }
 
+type Next<A> = (found: A) => Effect.Effect<unknown, unknown>
+
+const goOnWithout = (
+  { engine, namespace }: Site,
+  error: StoreError,
+  next: Next<undefined>
+): Effect.Effect<unknown, unknown> =>
+  Effect.flatMap(engine.reporter.storeError(namespace, error), () => next(undefined))
+
 /** Goes on with what the backend has, or with nothing at all if it is closed or broken. */
 const read = (
-  { engine, namespace, shelf }: Site,
+  site: Site,
   addresses: ReadonlyArray<Address>,
   { fiber }: Caller,
   gatherer: Job["gatherer"],
-  next: (found: Found | undefined) => Effect.Effect<unknown, unknown>
+  next: Next<Found | undefined>
 ): Effect.Effect<unknown, unknown> => {
-  if (engine.closed) return next(undefined)
-  const onError = (error: StoreError): Effect.Effect<unknown, unknown> =>
-    Effect.flatMap(engine.reporter.storeError(namespace, error), () => next(undefined))
-  const { readDirectly } = shelf
-  if (readDirectly !== undefined && gatherer === undefined && !hasTracer(fiber)) {
-    return Effect.async((resume) =>
-      readDirectly(addresses, (found) => resume(eagerly(() => chainEither(found, next, onError))))
-    )
-  }
-  const reading = shelf.read(addresses, clockOf(fiber).unsafeCurrentTimeMillis(), true)
-  return chainEither(isDone(reading) ? reading : (gatherer?.track(reading) ?? reading), next, onError)
+  if (site.engine.closed) return next(undefined)
+  const reading = site.shelf.read(addresses, clockOf(fiber).unsafeCurrentTimeMillis(), true)
+  const tracked = isDone(reading) ? reading : (gatherer?.track(reading) ?? reading)
+  return chainEither(tracked, next, (error) => goOnWithout(site, error, next))
 }
 
 class Resolution {
@@ -173,14 +175,28 @@ export const resolveOne = (
   plan: () => readonly [Request, Job],
   gatherer?: Job["gatherer"]
 ): Effect.Effect<unknown, unknown> => {
-  const clock = clockOf(caller.fiber)
-  return read(site, [address], caller, gatherer, (found) => {
-    const entry = found?.[0]
-    if (entry !== undefined && isFresh(entry, clock.unsafeCurrentTimeMillis())) {
+  const answer = (entry: Entry | undefined, isRead: boolean): Effect.Effect<unknown, unknown> => {
+    if (entry !== undefined && clockOf(caller.fiber).unsafeCurrentTimeMillis() < entry.freshUntil) {
       site.namespace.hits.add(1)
       return Exit.succeed(entry.value)
     }
     const [request, job] = plan()
-    return new Resolution(site, job, caller, [request], first).classify(found)
-  })
+    return new Resolution(site, job, caller, [request], first).classify(isRead ? [entry] : undefined)
+  }
+  const { readOne } = site.shelf
+  if (readOne === undefined || gatherer !== undefined || site.engine.closed || hasTracer(caller.fiber)) {
+    return read(site, [address], caller, gatherer, (found) => answer(found?.[0], found !== undefined))
+  }
+  return Effect.async((resume) =>
+    readOne(address.id, (found) =>
+      resume(
+        isDone(found)
+          ? eagerly(() => answer(found.value, true))
+          : Effect.matchEffect(found, {
+              onSuccess: (entry) => answer(entry, true),
+              onFailure: (error) => goOnWithout(site, error, () => answer(undefined, false))
+            })
+      )
+    )
+  )
 }

@@ -3,7 +3,7 @@ import type { PlatformError } from "@effect/platform/Error"
 import type { FileSystem } from "@effect/platform/FileSystem"
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
-import { randomToken } from "../remote/record.js"
+import { randomToken } from "../remote/token.js"
 import { fileName, formatUntil, parseFile, type StoredFile, temporaryName, UNTIL_OFFSET } from "./fileFormat.js"
 
 const PRIVATE_DIRECTORY = 0o700

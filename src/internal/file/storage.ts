@@ -4,8 +4,8 @@ import type * as Scope from "effect/Scope"
 import { forkCleanup } from "../cleanup.js"
 import type { Trouble } from "../remote/Circuit.js"
 import { type Driver, orderedStorage } from "../remote/orderedStorage.js"
-import { randomToken } from "../remote/record.js"
 import type { Storage } from "../remote/storage.js"
+import { isToken, randomToken } from "../remote/token.js"
 import { backendError, StoreError } from "../StoreError.js"
 import { type Directory, toBytes } from "./Directory.js"
 import { fileName, formatFile } from "./fileFormat.js"
@@ -15,8 +15,6 @@ import { Ledger } from "./Ledger.js"
 const NAME = "FileStore"
 /** For a disk that hangs, as a network mount can. */
 const TIMEOUT_MILLIS = 10_000
-
-const isToken = (text: string): boolean => /^[0-9a-f]{24}$/.test(text)
 
 /** A full or read-only disk still answers reads, so its refusals do not open the circuit. */
 const explain = (cause: unknown): Trouble => ({

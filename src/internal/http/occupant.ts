@@ -1,6 +1,6 @@
 /** What the cache keeps in a store. It is plain data, and its times are by the Clock, in milliseconds. */
 import type { Limits } from "../lifetime.js"
-import { randomToken } from "../remote/record.js"
+import { randomToken } from "../remote/token.js"
 import type { Fields } from "./fields.js"
 import type { Settings } from "./settings.js"
 import type { Visit } from "./Visit.js"

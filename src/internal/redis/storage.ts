@@ -5,8 +5,8 @@ import { Circuit, type Deadline, remoteCalls } from "../remote/Circuit.js"
 import { coalesce, coalesceHolds, inChunks } from "../remote/coalesce.js"
 import type { FleetSettings } from "../remote/fleetBackend.js"
 import { PROBE_KEY, SWEPT_KINDS } from "../remote/layout.js"
-import { randomToken, TOKEN_LENGTH } from "../remote/record.js"
 import type { SharedStorage } from "../remote/storage.js"
+import { randomToken, TOKEN_LENGTH } from "../remote/token.js"
 import { backendError, type StoreError } from "../StoreError.js"
 import { type Connection, clientPrefix, explain, isCluster, primaries } from "./client.js"
 import { formatMessage } from "./messages.js"
@@ -37,7 +37,7 @@ export const redisStorage = (
     // A cluster takes several keys in one command only if they share a slot.
     const keysPerCommand = isCluster(client) ? 1 : KEYS_PER_COMMAND
 
-    /** The commands of one turn of the event loop leave in one system call. */
+    /** The commands of one turn of the event loop leave in one system call. Reads are coalesced, and need not wait. */
     const corked = <A>(send: () => Promise<A>): Promise<A> => {
       const stream = isCluster(client) ? undefined : client.stream
       if (stream?.writableCorked === 0) {
@@ -49,8 +49,7 @@ export const redisStorage = (
     const whenReady =
       <A>(send: () => Promise<A>) =>
       (deadline: Deadline): Promise<A> =>
-        connection.whenReady()?.then(() => (deadline.passed ? Promise.reject(new Error("too late")) : send())) ??
-        corked(send)
+        connection.whenReady()?.then(() => (deadline.passed ? Promise.reject(new Error("too late")) : send())) ?? send()
     const circuit = new Circuit({
       name,
       timeoutMillis,
@@ -60,14 +59,14 @@ export const redisStorage = (
     yield* Effect.addFinalizer(() => Effect.sync(() => circuit.close()))
     const remote = remoteCalls(name)
     const call = <A>(span: `cache.${string}`, send: () => Promise<A>): Effect.Effect<A, StoreError> =>
-      remote(span, () => circuit.call(whenReady(send)))
+      remote(span, () => circuit.call(whenReady(() => corked(send))))
 
-    const mget = async (keys: ReadonlyArray<string>): Promise<Array<string | undefined>> =>
-      (await client.mget(keys.map((key) => prefix + key))).map((value) => value ?? undefined)
+    const mget = (keys: ReadonlyArray<string>): Promise<Array<string | null>> =>
+      client.mget(keys.map((key) => prefix + key))
     const getMany = coalesce((keys) => circuit.call(whenReady(() => inChunks(keys, keysPerCommand, mget))))
 
     const hold = (key: string, ttlMillis: number, ...digits: Array<string>): Promise<unknown> =>
-      circuit.call(whenReady(() => client.eval(HOLD, 1, prefix + key, expiry(ttlMillis), ...digits)))
+      circuit.call(whenReady(() => corked(() => client.eval(HOLD, 1, prefix + key, expiry(ttlMillis), ...digits))))
     const holdTokens = coalesceHolds(async (key, ttlMillis) =>
       ((await hold(key, ttlMillis, randomToken())) as string).slice(0, TOKEN_LENGTH)
     )

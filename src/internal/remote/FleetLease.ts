@@ -13,9 +13,10 @@ import { type Entry, expiryOf } from "../entry.js"
 import type { StoreError } from "../StoreError.js"
 import { moment, NEVER } from "../time.js"
 import { heartbeatKey } from "./layout.js"
-import { isToken, isUnstorable, type Records } from "./Records.js"
+import { isUnstorable, type Records } from "./Records.js"
 import { formatRecord, type Stamp, type StoredEntry } from "./record.js"
 import type { SharedStorage } from "./storage.js"
+import { holdsToken } from "./token.js"
 
 export interface Fleet {
   readonly storage: SharedStorage
@@ -123,7 +124,7 @@ export class FleetLease implements Lease {
       kept === keys.length
         ? own
         : Effect.zipWith(own, storage.extend(keys.slice(kept), leaseMillis), (some, rest) => [...some, ...rest])
-    return Effect.map(checks, (current) => current.every((stored, index) => isToken(stored, tokens[index])))
+    return Effect.map(checks, (current) => current.every((stored, index) => holdsToken(stored, tokens[index])))
   }
 
   private restore(now: number): Effect.Effect<Step, StoreError> {
@@ -142,7 +143,7 @@ export class FleetLease implements Lease {
     const { key, records } = this
     return Effect.gen(this, function* () {
       const ttlMillis = entry === undefined ? 0 : expiryOf(entry) - now
-      const payload = entry && (yield* records.encode(entry.value))
+      const payload = entry && (yield* records.payloads.encode(entry.value))
       const tagCount = entry?.tags.length ?? 0
       if (!(yield* this.tokensStand(tagCount, ttlMillis))) return yield* this.restore(now)
       const tokens = this.stamp.tokens.slice(0, this.stamp.tokens.length - this.stamp.tags.length + tagCount)

@@ -1,4 +1,5 @@
 import * as Exit from "effect/Exit"
+import { CONCURRENCY } from "../chain.js"
 import type { StoreError } from "../StoreError.js"
 import { onNextTurn } from "../time.js"
 
@@ -9,58 +10,84 @@ type Values<A> = Exit.Exit<ReadonlyArray<A>, StoreError>
 /** The path of a remote hit, so it takes a callback: each promise on the way would cost a twentieth of the hit. */
 export type Read<A> = (keys: ReadonlyArray<string>, resume: (values: Values<A>) => void) => void
 
-interface Reader<A> {
-  readonly wanted: ReadonlyArray<number>
-  readonly resume: (values: Values<A>) => void
-}
+/** The reads that share one call, in which each key appears once. */
+class Batch<A> {
+  private readonly positions = new Map<string, number>()
+  private readonly keys = [] as string[]
+  private readonly wanted = [] as ReadonlyArray<number>[]
+  readonly readers = [] as ((values: Values<A>) => void)[]
 
-/**
- * Makes one call of the reads of one turn of the event loop, in which each key appears once. A batch takes no reader
- * after it is sent, so no answer is older than its question. `getMany` rejects only with `StoreError`.
- */
-export const coalesce = <A>(getMany: GetMany<A>): Read<A> => {
-  let positions = new Map<string, number>()
-  let readers: Array<Reader<A>> = []
+  add(keys: ReadonlyArray<string>, resume: (values: Values<A>) => void): void {
+    const wanted = new Array<number>(keys.length)
+    for (let at = 0; at < keys.length; at++) wanted[at] = this.positionOf(keys[at])
+    this.wanted.push(wanted)
+    this.readers.push(resume)
+  }
 
-  const send = (): void => {
-    const [keys, sent] = [[...positions.keys()], readers]
-    positions = new Map()
-    readers = []
-    getMany(keys).then(
+  send(getMany: GetMany<A>, onAnswer: () => void): void {
+    getMany(this.keys).then(
       (values) => {
-        for (const { wanted, resume } of sent) resume(Exit.succeed(wanted.map((position) => values[position])))
+        onAnswer()
+        const valueAt = (position: number): A => values[position]
+        for (let at = 0; at < this.readers.length; at++) this.readers[at](Exit.succeed(this.wanted[at].map(valueAt)))
       },
       (error) => {
-        for (const { resume } of sent) resume(Exit.fail(error))
+        onAnswer()
+        for (const resume of this.readers) resume(Exit.fail(error))
       }
     )
   }
 
-  const positionOf = (key: string): number => {
-    const position = positions.get(key)
-    if (position !== undefined) return position
-    positions.set(key, positions.size)
-    return positions.size - 1
+  private positionOf(key: string): number {
+    let position = this.positions.get(key)
+    if (position === undefined) {
+      position = this.keys.push(key) - 1
+      this.positions.set(key, position)
+    }
+    return position
   }
+}
 
+/** Enough to be worth a system call of their own. */
+const READERS_TO_SEND_AHEAD = 32
+
+/**
+ * Makes one call of the reads of one turn of the event loop. If the server has nothing to do, the first of many go
+ * ahead in a call of their own, so that it works while this process does. A batch takes no reader after it is sent, so
+ * no answer is older than its question. `getMany` rejects only with `StoreError`.
+ */
+export const coalesce = <A>(getMany: GetMany<A>): Read<A> => {
+  let batch: Batch<A> | undefined
+  let unanswered = 0
+  const onAnswer = (): void => void unanswered--
+  const send = (): void => {
+    const full = batch
+    if (full === undefined) return
+    batch = undefined
+    unanswered++
+    full.send(getMany, onAnswer)
+  }
   return (keys, resume) => {
-    if (readers.push({ wanted: keys.map(positionOf), resume }) === 1) onNextTurn(send)
+    if (batch === undefined) {
+      batch = new Batch()
+      onNextTurn(send)
+    }
+    batch.add(keys, resume)
+    if (unanswered === 0 && batch.readers.length === READERS_TO_SEND_AHEAD) send()
   }
 }
 
 /** Reads `keys` in calls of at most `size`, all at once. */
-export const inChunks = async <A>(
+export const inChunks = <A>(
   keys: ReadonlyArray<string>,
   size: number,
   getMany: GetMany<A>
-): Promise<Array<A>> => {
+): Promise<ReadonlyArray<A>> => {
+  if (keys.length > 0 && keys.length <= size) return getMany(keys)
   const calls: Array<Promise<ReadonlyArray<A>>> = []
   for (let start = 0; start < keys.length; start += size) calls.push(getMany(keys.slice(start, start + size)))
-  return ([] as Array<A>).concat(...(await Promise.all(calls)))
+  return Promise.all(calls).then((chunks) => chunks.flat())
 }
-
-/** Enough calls at once to fill a pipeline, and few enough that each meets its deadline. */
-const CONCURRENCY = 128
 
 /** Calls `f` for each key, a bounded number at a time. */
 export const forEachKey = async <A>(keys: ReadonlyArray<string>, f: (key: string) => Promise<A>): Promise<Array<A>> => {

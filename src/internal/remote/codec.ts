@@ -61,6 +61,8 @@ export const encodeValue = (value: unknown): string => {
 }
 
 /** Throws on text that `encodeValue` did not write. */
-export const decodeValue = (text: string): unknown =>
-  // Text, such as HTML, is an array of one string, and needs none of the codec's setting up.
-  text.startsWith('["') ? JSON.parse(text)[0] : devalue.parse(text, REVIVERS)
+export const decodeValue = (text: string): unknown => {
+  if (!text.startsWith('["')) return devalue.parse(text, REVIVERS)
+  // Text is an array of one string, and needs none of the codec's setting up. Without an escape it needs no parser.
+  return text.includes("\\") || !text.endsWith('"]') ? JSON.parse(text)[0] : text.slice(2, -2)
+}

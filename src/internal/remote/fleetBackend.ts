@@ -7,13 +7,13 @@ import type { Backend, Claim, Claimant } from "../backend.js"
 import { timerMillis, windowMillis } from "../options.js"
 import type { StoreError } from "../StoreError.js"
 import { moment, realSleep } from "../time.js"
-import { remoteCall } from "./Circuit.js"
 import { type Fleet, FleetLease } from "./FleetLease.js"
 import { textFormat } from "./format.js"
 import { heartbeatKey, keyPrefix } from "./layout.js"
-import { type Inspection, invalidateTags, isToken, Records } from "./Records.js"
-import { randomToken, type StoredRecord, versionOf } from "./record.js"
+import { invalidateTags, Records } from "./Records.js"
+import { type StoredRecord, versionOf } from "./record.js"
 import type { SharedStorage } from "./storage.js"
+import { holdsToken, randomToken } from "./token.js"
 
 /** A lease survives a renewal that is lost or late. */
 const RENEWALS_PER_LEASE = 3
@@ -82,25 +82,24 @@ export const fleetBackend = (
       // One of ours that we do not hold was taken by a call that timed out.
       if (version.startsWith(signature) && !fleet.held.has(version)) return Effect.succeed(false)
       return Effect.map(
-        records.getMany([heartbeatKey(version), ...records.tokenKeys(lease.tags)]),
+        records.reader.getMany([heartbeatKey(version), ...records.tokenKeys(lease.tags)]),
         ([heartbeat, ...tokens]) =>
-          heartbeat !== undefined && tokens.every((stored, index) => isToken(stored, lease.tokens[index]))
+          typeof heartbeat === "string" && tokens.every((stored, index) => holdsToken(stored, lease.tokens[index]))
       )
     }
 
     const claim = (records: Records<string>, claimant: Claimant, now: number): Effect.Effect<Claim, StoreError> =>
       Effect.gen(function* () {
         const asOf = moment()
-        const [{ stored, record, entry }] = yield* remoteCall<ReadonlyArray<Inspection>>(name, "cache.read", (resume) =>
-          records.inspect([records.keyOf(claimant)], Effect.succeed, resume)
-        )
+        const [{ stored, record, entry }] = yield* records.reader.inspect([claimant])
         if (!claimant.forced) {
-          const fresh = entry !== undefined && now < entry.freshUntil ? yield* records.decode(entry) : undefined
+          const fresh =
+            entry !== undefined && now < entry.freshUntil ? yield* records.payloads.decode(entry) : undefined
           if (fresh !== undefined) return { _tag: "Fresh", entry: fresh, asOf }
           if (yield* isLeased(records, record)) return BUSY
         }
         const lease = new FleetLease(fleet, records, claimant, signature + randomToken().slice(SIGNATURE_LENGTH), entry)
-        if (yield* lease.take(versionOf(stored as string | undefined), now)) return lease
+        if (yield* lease.take(versionOf(stored), now)) return lease
         // Another process changed the record first. A refresh waits for nobody, so it tries again at once.
         return claimant.forced ? yield* claim(records, claimant, now) : BUSY
       })

@@ -3,7 +3,8 @@ import * as Effect from "effect/Effect"
 import type { Backend, Claim, Claimant, Ending, Lease } from "../backend.js"
 import { isFresh } from "../entry.js"
 import { ALWAYS } from "../time.js"
-import { invalidateTags, Records, type Remote } from "./Records.js"
+import { invalidateTags, Records } from "./Records.js"
+import type { Remote } from "./storage.js"
 
 const leaseFor = <A>(records: Records<A>, claimant: Claimant): Lease => ({
   _tag: "Lease",
@@ -28,7 +29,7 @@ export const plainBackend = <A>(remote: Remote<A>): Backend => ({
         ? Effect.succeed(leaseFor(records, claimant))
         : // Another flight may have landed since the caller's read.
           Effect.map(
-            records.read([claimant]),
+            records.reader.read([claimant]),
             ([entry]): Claim =>
               isFresh(entry, now) ? { _tag: "Fresh", entry, asOf: ALWAYS } : leaseFor(records, claimant)
           )

@@ -2,8 +2,8 @@
  * What is stored under an entry's key: the entry, a lease on the key, or both. `docs/storage-format.md` describes the
  * text form, which released versions must always be able to read.
  */
-import { bytesToHex, randomBytes } from "@noble/hashes/utils.js"
 import { crc32 } from "./crc32.js"
+import { TOKEN_LENGTH } from "./token.js"
 
 /** The tokens of the namespace's lineage and then those of `tags`, as they were when the value's compute began. */
 export interface Stamp {
@@ -26,27 +26,13 @@ export interface StoredRecord {
   readonly lease?: Stamp | undefined
 }
 
-export const TOKEN_LENGTH = 24
-
-/** Asking the system for random bytes costs the same for one token as for hundreds. */
-const POOLED_TOKENS = 256
-let pool: Uint8Array = new Uint8Array()
-
-/** 96 random bits: a token or a version, which never repeats. */
-export const randomToken = (): string => {
-  if (pool.length === 0) pool = randomBytes((POOLED_TOKENS * TOKEN_LENGTH) / 2)
-  const token = bytesToHex(pool.subarray(0, TOKEN_LENGTH / 2))
-  pool = pool.subarray(TOKEN_LENGTH / 2)
-  return token
-}
-
 const MAGIC = "ecs1 "
 const CHECKSUM_LENGTH = 8
 const BODY_START = MAGIC.length + CHECKSUM_LENGTH + 1
 
 /** The version that a compare-and-swap goes by; empty for a key that is missing or holds something else. */
-export const versionOf = (text: string | undefined): string =>
-  /^ecs1 [0-9a-f]{8} ([0-9a-f]{24}) /.exec(text ?? "")?.[1] ?? ""
+export const versionOf = (text: unknown): string =>
+  typeof text === "string" ? (/^ecs1 [0-9a-f]{8} ([0-9a-f]{24}) /.exec(text)?.[1] ?? "") : ""
 
 /** It covers the key too, so text that was copied to another key is refused. */
 const checksum = (key: string, body: string): number => crc32(body, crc32(key))
@@ -87,14 +73,27 @@ const isStrings = (value: unknown): boolean => Array.isArray(value) && value.eve
 
 export const isStamp = (stamp: Stamp | undefined): boolean => isStrings(stamp?.tags) && isStrings(stamp?.tokens)
 
+/** The header of an entry without tags, stale windows or a lease. `JSON.parse` would take a tenth of its hit. */
+const PLAIN_HEADER = /^ \[\[(\d+)\],\[\],\["([0-9a-f]{24}(?:","[0-9a-f]{24})*)"\]\]$/
+
+/** Throws on text that is not a header. */
+const parseHeader = (text: string): Header => {
+  const plain = PLAIN_HEADER.exec(text)
+  if (plain !== null)
+    return [[Number(plain[1])], [], plain[2].length === TOKEN_LENGTH ? [plain[2]] : plain[2].split('","')]
+  const header: Header = JSON.parse(text)
+  const [, tags, tokens, lease] = header
+  if (!isStamp({ tags, tokens }) || (lease !== undefined && !isStamp(lease))) throw new SyntaxError("not a header")
+  return header
+}
+
 /** `undefined` for anything that `formatRecord` did not write for this key. */
 export const parseRecord = (key: string, text: unknown): StoredRecord | undefined => {
   const body = unseal(key, text)
   if (body === undefined) return undefined
   try {
     const headerEnd = body.indexOf("\n")
-    const [until, tags, tokens, lease]: Header = JSON.parse(body.slice(TOKEN_LENGTH, headerEnd))
-    if (!isStrings(tags) || !isStrings(tokens) || (lease !== undefined && !isStamp(lease))) return undefined
+    const [until, tags, tokens, lease] = parseHeader(body.slice(TOKEN_LENGTH, headerEnd))
     const [fresh, revalidate = fresh, fallback = fresh] = until
     const entry =
       until.length === 0

@@ -4,12 +4,14 @@ import type * as Effect from "effect/Effect"
 import type { Backend, Change } from "../backend.js"
 import type { StoreError } from "../StoreError.js"
 import type { Read } from "./coalesce.js"
+import type { Format } from "./format.js"
 
 /** Asked when a change's turn has come. Storage that can compare and swap is never given one. */
 export type Condition = () => boolean
 
 /** Times to live are positive, and `Infinity` is for ever. Every call has a deadline. */
 export interface Storage<A> {
+  /** A key that is missing gives `undefined` or `null`. */
   readonly getMany: Read<unknown>
   put(key: string, value: A, ttlMillis: number, onlyIf?: Condition): Effect.Effect<void, StoreError>
   delete(key: string, onlyIf?: Condition): Effect.Effect<void, StoreError>
@@ -27,4 +29,11 @@ export interface SharedStorage extends Storage<string> {
   swap(key: string, version: string, next: string | undefined, ttlMillis: number): Effect.Effect<boolean, StoreError>
   /** Keeps each key that is there for at least `ttlMillis` more, and gives at least the start of its value. */
   extend(keys: ReadonlyArray<string>, ttlMillis: number): Effect.Effect<ReadonlyArray<string | undefined>, StoreError>
+}
+
+/** A storage, as one store uses it. */
+export interface Remote<A> {
+  readonly name: string
+  readonly storage: Storage<A>
+  readonly format: Format<A>
 }

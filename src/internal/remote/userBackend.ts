@@ -8,7 +8,7 @@ import { badOption, timerMillis } from "../options.js"
 import { type Format, objectFormat, textFormat } from "./format.js"
 import { type Driver, type Keep, orderedStorage } from "./orderedStorage.js"
 import { plainBackend } from "./plainBackend.js"
-import { randomToken, TOKEN_LENGTH } from "./record.js"
+import { randomToken, TOKEN_LENGTH } from "./token.js"
 
 const NAME = "Store.fromBackend"
 

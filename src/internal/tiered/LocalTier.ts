@@ -2,7 +2,7 @@ import type { Change, Subscriber } from "../backend.js"
 import { type Address, type Entry, plainEntry } from "../entry.js"
 import type { Partition, Table } from "../memory/Table.js"
 import type { Namespace } from "../Namespace.js"
-import { randomToken } from "../remote/record.js"
+import { randomToken } from "../remote/token.js"
 
 /** A read that this many changes have overtaken is not copied, whatever they were about. */
 const REMEMBERED_CHANGES = 1024

@@ -9,9 +9,9 @@ import { type Membership, TagIndex } from "../memory/TagIndex.js"
 import type { Namespace } from "../Namespace.js"
 import type { StoreError } from "../StoreError.js"
 import type { Moment } from "../time.js"
-import { makeDeferred } from "./makeDeferred.js"
 import type { Request } from "./model.js"
 import type { Run } from "./Run.js"
+import { makeDeferred } from "./shortcuts.js"
 
 export interface Outcome {
   readonly exit: Exit.Exit<unknown, unknown>

@@ -8,11 +8,12 @@ import * as FiberRef from "effect/FiberRef"
 import * as FiberRefs from "effect/FiberRefs"
 import * as Scope from "effect/Scope"
 import * as Tracer from "effect/Tracer"
-import { chain, eagerly } from "../chain.js"
+import { chain, eagerly, isDone } from "../chain.js"
 import { misuse } from "../options.js"
 import { endSpan, startSpan } from "../tracing.js"
 import type { Compute } from "./model.js"
 import type { Run } from "./Run.js"
+import { closeScope, makeScope, replaceRefs } from "./shortcuts.js"
 import { currentWaits } from "./Waits.js"
 
 type Result = Exit.Exit<ReadonlyArray<unknown>, unknown>
@@ -30,8 +31,6 @@ export const computeMany = (owner: string, f: UserFunction): Compute => ({
     throw misuse(owner, `the compute was given ${count} keys and returned ${got}; return one value for each key`)
   }
 })
-
-const newScope = Scope.make()
 
 /**
  * Runs the user's compute in the run's fiber: interruptibly, in a Scope and a span of its own, counted and timed.
@@ -70,15 +69,17 @@ export const compute = (
     const locals = new Map(fiber.getFiberRefs().locals)
       .set(FiberRef.currentContext, [[id, Context.unsafeMake(services)]])
       .set(currentWaits, [[id, run.waits]])
-    const body = Effect.flatMap(
-      Effect.updateFiberRefs(() => FiberRefs.unsafeMake(locals)),
-      () => Effect.interruptible(start(inputs) as Effect.Effect<unknown, unknown>)
+    const body = chain(replaceRefs(fiber, FiberRefs.unsafeMake(locals)), () =>
+      eagerly(() => Effect.interruptible(start(inputs) as Effect.Effect<unknown, unknown>))
     )
-    const close = (exit: Exit.Exit<unknown, unknown>, result: Result): Effect.Effect<void> =>
-      Effect.matchCauseEffect(Scope.close(scope, exit), {
+    const close = (exit: Exit.Exit<unknown, unknown>, result: Result): Effect.Effect<void> => {
+      const closed = closeScope(scope, exit)
+      if (isDone(closed)) return finish(span, result)
+      return Effect.matchCauseEffect(closed, {
         onSuccess: () => finish(span, result),
         onFailure: (cause) => finish(span, Exit.zipLeft(result, Exit.failCause(cause)))
       })
+    }
     return Effect.matchCauseEffect(body, {
       onSuccess: (value) =>
         close(
@@ -90,6 +91,6 @@ export const compute = (
   }
 
   return chain(startSpan(fiber, "cache.compute", namespace.spanAttributes), (span) =>
-    Effect.flatMap(newScope, (scope) => within(scope, span))
+    chain(makeScope(), (scope) => within(scope, span))
   )
 }

@@ -1,0 +1,91 @@
+/**
+ * Cached functions. Each constructor is a scoped Effect that yields a function with the arguments of `f`.
+ *
+ * `f` runs in the context that built the cached function, and takes only the span from its caller, so one request's
+ * user or open transaction cannot shape everyone's value.
+ *
+ * @example
+ * ```ts
+ * import { Effect } from "effect"
+ * import { Cached, TTLStore } from "effect-cache-store"
+ *
+ * const program = Effect.gen(function* () {
+ *   const square = yield* Cached.perKey((n: number) => Effect.succeed(n * n), { name: "square", ttl: "1 hour" })
+ *   return yield* Effect.forEach([2, 3, 2], square)
+ * })
+ *
+ * await program.pipe(Effect.scoped, Effect.provide(TTLStore.layer()), Effect.runPromise)
+ * ```
+ *
+ * @module
+ */
+import type * as Cause from "effect/Cause";
+import * as Effect from "effect/Effect";
+import type * as Scope from "effect/Scope";
+import type { StoreContext, StoreFailure, StoreOption, StoreSetupError } from "./internal/findStore.js";
+import type { ComputeOptions, NamespaceOptions, Stats, StoreError } from "./Store.js";
+/** A function whose results are cached. `Input` is what `warm` takes for one call. */
+export interface CachedFunction<Args extends ReadonlyArray<unknown>, V, E = never, Err = StoreError, Input = Args[0]> {
+    (...args: Args): Effect.Effect<V, E>;
+    /** Removes the entry of these arguments. */
+    readonly invalidate: (...args: Args) => Effect.Effect<void, Err>;
+    /** Removes every entry of the function. */
+    readonly invalidateAll: Effect.Effect<void, Err>;
+    /** Computes now and stores the result. A failure keeps the old entry. */
+    readonly refresh: (...args: Args) => Effect.Effect<V, E | Err>;
+    readonly stats: Effect.Effect<Stats>;
+    /**
+     * Computes the inputs that are missing, `concurrency` (8) calls of `f` at a time. One failure does not stop the
+     * rest; the result lists those that failed.
+     */
+    readonly warm: (inputs: Iterable<Input>, options?: {
+        readonly concurrency?: number | undefined;
+    }) => Effect.Effect<Array<{
+        readonly input: Input;
+        readonly cause: Cause.Cause<E>;
+    }>>;
+}
+/** The options of every cached function. */
+export interface Options<Args extends ReadonlyArray<unknown>, V, S extends StoreOption = undefined> extends Omit<ComputeOptions<V>, "tags">, NamespaceOptions<V> {
+    /** The namespace. Functions with equal names share entries, across processes too. */
+    readonly name: string;
+    /** A store, or an Effect of one. Without it, `Store.Store` is a requirement. */
+    readonly store?: S;
+    /** The tags of every entry, or of each. */
+    readonly tags?: ReadonlyArray<string> | ((...args: Args) => ReadonlyArray<string>) | undefined;
+}
+/** As `NoInfer`, which would not let `key` or `tags` take fewer arguments than `f`. */
+type FromF<Args> = [Args][Args extends unknown ? 0 : never];
+type Built<F, R, S> = Effect.Effect<F, StoreSetupError<S>, R | StoreContext<S> | Scope.Scope>;
+/** For a function that gets all its arguments: their list, or a sole argument that cannot be mistaken for one. */
+type ArgumentsInput<Args extends ReadonlyArray<unknown>> = Readonly<Args> | ([Args[0]] extends Args ? Exclude<Args[0], ReadonlyArray<unknown>> : never);
+type NeedsNoKey<Args extends ReadonlyArray<unknown>> = Args["length"] extends 0 | 1 ? {
+    readonly key?: undefined;
+} : {
+    readonly key: "a function of several arguments needs the key option";
+};
+/**
+ * One entry for each argument, or for each `options.key(...args)`.
+ *
+ * Without `key` it takes, keys on and passes on exactly one argument, so `Effect.forEach(ids, cached)` is not keyed by
+ * the index. A function of several arguments needs `key`.
+ */
+export declare const perKey: {
+    <Args extends ReadonlyArray<unknown>, V, E, R, S extends StoreOption = undefined>(f: (...args: Args) => Effect.Effect<V, E, R>, options: Options<FromF<Args>, NoInfer<V>, S> & {
+        readonly key: (...args: FromF<Args>) => unknown;
+    }): Built<CachedFunction<Args, V, E, StoreFailure<S>, ArgumentsInput<Args>>, R, S>;
+    <Args extends ReadonlyArray<unknown>, V, E, R, S extends StoreOption = undefined>(f: (...args: Args) => Effect.Effect<V, E, R>, options: Options<FromF<Args>, NoInfer<V>, S> & NeedsNoKey<Args>): Built<CachedFunction<Args, V, E, StoreFailure<S>>, R, S>;
+};
+/** One entry whatever the arguments: a page's header, a settings object. `f` gets those of the call that misses. */
+export declare const single: <Args extends ReadonlyArray<unknown>, V, E, R, S extends StoreOption = undefined>(f: (...args: Args) => Effect.Effect<V, E, R>, options: Options<FromF<Args>, NoInfer<V>, S>) => Built<CachedFunction<Args, V, E, StoreFailure<S>, ArgumentsInput<Args>> & {
+    readonly invalidate: () => Effect.Effect<void, StoreFailure<S>>;
+}, R, S>;
+/**
+ * A function of one key, from an `f` that takes many and returns one value for each, in order. The calls that miss
+ * in one turn of the event loop become one call of `f`, of at most `maxBatchSize` (1,000) keys.
+ */
+export declare const batched: <K, V, E, R, S extends StoreOption = undefined>(f: (keys: ReadonlyArray<K>) => Effect.Effect<ReadonlyArray<V>, E, R>, options: Options<[key: NoInfer<K>], NoInfer<V>, S> & {
+    readonly key?: ((key: NoInfer<K>) => unknown) | undefined;
+    readonly maxBatchSize?: number | undefined;
+}) => Built<CachedFunction<[key: K], V, E, StoreFailure<S>>, R, S>;
+export {};

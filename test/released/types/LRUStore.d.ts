@@ -1,0 +1,20 @@
+/**
+ * A store in memory that, when full, drops the entry that was read or written longest ago.
+ *
+ * @example
+ * ```ts
+ * import { LRUStore } from "effect-cache-store"
+ *
+ * export const CacheLive = LRUStore.layer({ maxSize: 10_000 })
+ * ```
+ *
+ * @module
+ */
+import type * as Effect from "effect/Effect";
+import * as Layer from "effect/Layer";
+import type * as Scope from "effect/Scope";
+import { type BoundedOptions, Store } from "./Store.js";
+/** A store that lives as long as the Scope. `maxSize` or `maxBytes` is required. */
+export declare const make: <K = unknown, V = unknown>(options: BoundedOptions<K, V>) => Effect.Effect<Store<K, V, never>, never, Scope.Scope>;
+/** Provides `Store.Store`. */
+export declare const layer: (options: BoundedOptions) => Layer.Layer<Store>;

@@ -1,0 +1,20 @@
+/**
+ * A store in memory that, when full, drops the entry that expires first. The default to reach for.
+ *
+ * @example
+ * ```ts
+ * import { TTLStore } from "effect-cache-store"
+ *
+ * export const CacheLive = TTLStore.layer()
+ * ```
+ *
+ * @module
+ */
+import type * as Effect from "effect/Effect";
+import * as Layer from "effect/Layer";
+import type * as Scope from "effect/Scope";
+import { type MemoryOptions, Store } from "./Store.js";
+/** A store that lives as long as the Scope. `maxSize` is 100,000 unless given; `Infinity` lifts it. */
+export declare const make: <K = unknown, V = unknown>(options?: MemoryOptions<K, V>) => Effect.Effect<Store<K, V, never>, never, Scope.Scope>;
+/** Provides `Store.Store`. */
+export declare const layer: (options?: MemoryOptions) => Layer.Layer<Store>;

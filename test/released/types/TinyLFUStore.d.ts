@@ -1,0 +1,21 @@
+/**
+ * A store in memory that, when full, weighs how often entries are used against how recently (adaptive W-TinyLFU).
+ * Scans and one-off keys do not push out what is popular.
+ *
+ * @example
+ * ```ts
+ * import { TinyLFUStore } from "effect-cache-store"
+ *
+ * export const CacheLive = TinyLFUStore.layer({ maxSize: 10_000 })
+ * ```
+ *
+ * @module
+ */
+import type * as Effect from "effect/Effect";
+import * as Layer from "effect/Layer";
+import type * as Scope from "effect/Scope";
+import { type BoundedOptions, Store } from "./Store.js";
+/** A store that lives as long as the Scope. `maxSize` or `maxBytes` is required. */
+export declare const make: <K = unknown, V = unknown>(options: BoundedOptions<K, V>) => Effect.Effect<Store<K, V, never>, never, Scope.Scope>;
+/** Provides `Store.Store`. */
+export declare const layer: (options: BoundedOptions) => Layer.Layer<Store>;

@@ -1,0 +1,40 @@
+/**
+ * A store in a directory: it survives a restart, with no server. It needs the `FileSystem` of `@effect/platform`.
+ *
+ * Several processes may share the directory. Each computes for itself, and an invalidation does not reach a compute
+ * that another process has under way.
+ *
+ * @example
+ * ```ts
+ * import { NodeFileSystem } from "@effect/platform-node"
+ * import { Layer } from "effect"
+ * import * as FileStore from "effect-cache-store/layers/FileStore"
+ *
+ * export const CacheLive = FileStore.layer({ directory: ".cache" }).pipe(Layer.provide(NodeFileSystem.layer))
+ * ```
+ *
+ * @module
+ */
+import { FileSystem } from "@effect/platform/FileSystem";
+import type * as ConfigError from "effect/ConfigError";
+import type * as Duration from "effect/Duration";
+import * as Effect from "effect/Effect";
+import * as Layer from "effect/Layer";
+import type * as Scope from "effect/Scope";
+import { type Configurable } from "../internal/config.js";
+import { Store } from "../Store.js";
+/** Where the files are, and how much they may take. */
+export interface Options {
+    /** Made if it is missing. Files in it that no store wrote are left alone. */
+    readonly directory: string;
+    /** The most that the lengths of the files may add up to: 1 GiB. The least recently used go first. */
+    readonly maxBytes?: number | undefined;
+    /** How often expired files are removed, and other processes' files counted: 1 minute. */
+    readonly cleanupInterval?: Duration.DurationInput | undefined;
+}
+/** A store that lives as long as the Scope. Its entries stay. */
+export declare const make: <K = unknown, V = unknown>(options: Options) => Effect.Effect<Store<K, V>, never, FileSystem | Scope.Scope>;
+/** Provides `Store.Store`. */
+export declare const layer: (options: Options) => Layer.Layer<Store, never, FileSystem>;
+/** As `layer`, where any option may be a `Config`. */
+export declare const layerConfig: (options: Configurable<Options>) => Layer.Layer<Store, ConfigError.ConfigError, FileSystem>;

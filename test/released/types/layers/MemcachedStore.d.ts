@@ -1,0 +1,32 @@
+/**
+ * A store in Memcached 1.6 or later, on one server or many. It needs the `memcache` package.
+ *
+ * A fleet that shares it computes each key once, and an invalidation in one process beats a compute in another.
+ *
+ * @example
+ * ```ts
+ * import * as MemcachedStore from "effect-cache-store/layers/MemcachedStore"
+ *
+ * export const CacheLive = MemcachedStore.layer({ servers: ["127.0.0.1:11211"], prefix: "shop" })
+ * ```
+ *
+ * @module
+ */
+import type * as ConfigError from "effect/ConfigError";
+import * as Effect from "effect/Effect";
+import * as Layer from "effect/Layer";
+import type * as Scope from "effect/Scope";
+import { type Configurable } from "../internal/config.js";
+import { type FleetOptions } from "../internal/remote/fleetBackend.js";
+import { Store } from "../Store.js";
+/** The servers, and the settings of a shared store. */
+export interface Options extends FleetOptions {
+    /** Each as `"host:port"`. Every process must name the same servers in the same way, in any order. */
+    readonly servers: ReadonlyArray<string>;
+}
+/** A store that lives as long as the Scope. It is made even while the servers are down. */
+export declare const make: <K = unknown, V = unknown>(options: Options) => Effect.Effect<Store<K, V>, never, Scope.Scope>;
+/** Provides `Store.Store`. */
+export declare const layer: (options: Options) => Layer.Layer<Store>;
+/** As `layer`, where any option may be a `Config`. */
+export declare const layerConfig: (options: Configurable<Options>) => Layer.Layer<Store, ConfigError.ConfigError>;

@@ -1,0 +1,52 @@
+/**
+ * A store in Redis 6 or later: a single server, Sentinel or Cluster. It needs the `ioredis` package.
+ *
+ * A fleet that shares it computes each key once, and an invalidation in one process beats a compute in another.
+ *
+ * @example
+ * ```ts
+ * import { Config } from "effect"
+ * import * as RedisStore from "effect-cache-store/layers/RedisStore"
+ *
+ * export const CacheLive = RedisStore.layerConfig({ url: Config.redacted("REDIS_URL"), prefix: "shop" })
+ * ```
+ *
+ * @module
+ */
+import type * as ConfigError from "effect/ConfigError";
+import * as Effect from "effect/Effect";
+import * as Layer from "effect/Layer";
+import type * as Redacted from "effect/Redacted";
+import type * as Scope from "effect/Scope";
+import type { Cluster, Redis } from "ioredis";
+import { type Configurable } from "../internal/config.js";
+import { type FleetOptions } from "../internal/remote/fleetBackend.js";
+import { Store } from "../Store.js";
+/** `"host:port"`, a URL, or its parts. The user, password and TLS of the first node's URL apply to all nodes. */
+export type ClusterNode = string | Redacted.Redacted | {
+    readonly host: string;
+    readonly port: number;
+};
+/** Exactly one of `url`, `cluster` and `client`, and the settings of a shared store. */
+export type Options = FleetOptions & ({
+    /** `redis://user:password@host:6379/0`, or `rediss://…` for TLS. */
+    readonly url: string | Redacted.Redacted;
+    readonly cluster?: undefined;
+    readonly client?: undefined;
+} | {
+    /** Some nodes of a cluster, from which the rest are found. */
+    readonly cluster: ReadonlyArray<ClusterNode>;
+    readonly url?: undefined;
+    readonly client?: undefined;
+} | {
+    /** Your own client, as for Sentinel. It must read from primaries, and is left open. */
+    readonly client: Redis | Cluster;
+    readonly url?: undefined;
+    readonly cluster?: undefined;
+});
+/** A store that lives as long as the Scope. It is made even while the server is down. */
+export declare const make: <K = unknown, V = unknown>(options: Options) => Effect.Effect<Store<K, V>, never, Scope.Scope>;
+/** Provides `Store.Store`. */
+export declare const layer: (options: Options) => Layer.Layer<Store>;
+/** As `layer`, where any option may be a `Config`. */
+export declare const layerConfig: (options: Configurable<Options>) => Layer.Layer<Store, ConfigError.ConfigError>;

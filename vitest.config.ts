@@ -2,22 +2,32 @@ import { fileURLToPath } from "node:url"
 import { defineConfig } from "vitest/config"
 
 const src = fileURLToPath(new URL("./src", import.meta.url))
+/** In the mirror these have lost the `.v4` from their names. */
+const EFFECT_4_ONLY = "**/*.v4.*"
 
 export default defineConfig({
   resolve: {
     alias: [
-      { find: /^effect-cache-store$/, replacement: `${src}/index.ts` },
-      { find: /^effect-cache-store\/(.*)$/, replacement: `${src}/$1.ts` }
+      { find: /^effect-cache-store(?:\/v4)?$/, replacement: `${src}/index.ts` },
+      { find: /^effect-cache-store(?:\/v4)?\/(.*)$/, replacement: `${src}/$1.ts` }
     ]
   },
   test: {
     testTimeout: 60_000,
     hookTimeout: 60_000,
     projects: [
-      { extends: true, test: { name: "local", include: ["test/**/*.test.ts"], exclude: ["test/servers/**"] } },
       {
         extends: true,
-        test: { name: "servers", include: ["test/servers/**/*.test.ts"], globalSetup: "test/servers/setup.ts" }
+        test: { name: "local", include: ["test/**/*.test.ts"], exclude: ["test/servers/**", EFFECT_4_ONLY] }
+      },
+      {
+        extends: true,
+        test: {
+          name: "servers",
+          include: ["test/servers/**/*.test.ts"],
+          exclude: [EFFECT_4_ONLY],
+          globalSetup: "test/servers/setup.ts"
+        }
       }
     ]
   }

@@ -22,10 +22,10 @@
 import type * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
-import { type ErasedOptions, makeCachedFunction, type Shape } from "./internal/cachedFunction.js"
+import { badOption, bound, misuse, optionalFunction } from "./internal/contract/options.js"
 import { computeMany, computeOne } from "./internal/engine/compute.js"
-import type { StoreContext, StoreFailure, StoreOption, StoreSetupError } from "./internal/findStore.js"
-import { badOption, bound, misuse, optionalFunction } from "./internal/options.js"
+import { type ErasedOptions, makeCachedFunction, type Shape } from "./internal/features/cachedFunction.js"
+import type { StoreContext, StoreFailure, StoreOption, StoreSetupError } from "./internal/features/findStore.js"
 import type { ComputeOptions, NamespaceOptions, Stats, StoreError } from "./Store.js"
 
 /** A function whose results are cached. `Input` is what `warm` takes for one call. */

@@ -36,10 +36,10 @@ import {
   type StoreFailure,
   type StoreOption,
   type StoreSetupError
-} from "./internal/findStore.js"
-import { invalidateUrl } from "./internal/http/invalidation.js"
-import { middleware } from "./internal/http/middleware.js"
-import { decodeSettings, OWNER } from "./internal/http/settings.js"
+} from "./internal/features/findStore.js"
+import { invalidateUrl } from "./internal/features/http/invalidation.js"
+import { middleware } from "./internal/features/http/middleware.js"
+import { decodeSettings, OWNER } from "./internal/features/http/settings.js"
 import type { Stats, StoreError } from "./Store.js"
 
 /** A middleware for a route, a router or an API. `Err` is `never` on a memory store. */

@@ -11,10 +11,11 @@
  * @module
  */
 import type * as Effect from "effect/Effect"
-import * as Layer from "effect/Layer"
+import type * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
-import { LruPolicy } from "./internal/memory/LruPolicy.js"
-import { makeMemoryStore } from "./internal/memory/make.js"
+import { LruPolicy } from "./internal/data/LruPolicy.js"
+import { scopedLayer } from "./internal/runtime/effect.js"
+import { makeMemoryStore } from "./internal/stores/memory/make.js"
 import { type BoundedOptions, Store } from "./Store.js"
 
 /** A store that lives as long as the Scope. `maxSize` or `maxBytes` is required. */
@@ -24,4 +25,4 @@ export const make = <K = unknown, V = unknown>(
   makeMemoryStore({ name: "LRUStore", makePolicy: () => new LruPolicy() }, options)
 
 /** Provides `Store.Store`. */
-export const layer = (options: BoundedOptions): Layer.Layer<Store> => Layer.scoped(Store, make(options))
+export const layer = (options: BoundedOptions): Layer.Layer<Store> => scopedLayer(Store, make(options))

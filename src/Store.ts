@@ -16,191 +16,30 @@
  *
  * @module
  */
-import * as Context from "effect/Context"
-import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
-import type * as Option from "effect/Option"
-import type * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
-import type * as Types from "effect/Types"
-import type { TypeId } from "./internal/engine/StoreImpl.js"
-import { makeUserStore } from "./internal/remote/userBackend.js"
-import { StoreError } from "./internal/StoreError.js"
+import type { Backend } from "./internal/contract/customBackend.js"
+import { type NamespaceOptions, Store } from "./internal/contract/Store.js"
+import { makeUserStore } from "./internal/stores/custom/make.js"
 
-export { StoreError }
-
-/**
- * Values of type `V` under keys of type `K`. Keys compare by content. `Err` is `never` for memory stores. Only this
- * library builds one; to keep entries somewhere new, see {@link fromBackend}.
- */
-export interface Store<in out K = unknown, in out V = unknown, out Err = StoreError> {
-  readonly [TypeId]: {
-    readonly _K: Types.Invariant<K>
-    readonly _V: Types.Invariant<V>
-    readonly _Err: Types.Covariant<Err>
-  }
-
-  /** The key's value, if it is fresh. */
-  get(key: K): Effect.Effect<Option.Option<V>, Err>
-
-  /** As `get`, but leaves recency, frequency and stats alone. */
-  peek(key: K): Effect.Effect<Option.Option<V>, Err>
-
-  /** Stores a value. No compute that began earlier will overwrite it. */
-  set(key: K, value: V, options: Duration.DurationInput | EntryOptions<V>): Effect.Effect<void, Err>
-
-  /**
-   * The key's value, computed if it is missing. Simultaneous callers share one compute, which runs in its own fiber
-   * and Scope for as long as any of them waits. It never fails because of the store.
-   */
-  getOrCompute<E, R>(
-    key: K,
-    compute: Effect.Effect<V, E, R>,
-    options: Duration.DurationInput | ComputeOptions<V>
-  ): Effect.Effect<V, E, Exclude<R, Scope.Scope>>
-
-  /**
-   * `getOrCompute` for many keys, with results in the order asked. `compute` is given those that are missing and not
-   * already in flight, each once, and returns one value for each, in order.
-   */
-  getOrComputeMany<E, R>(
-    keys: Iterable<K>,
-    compute: (missing: ReadonlyArray<K>) => Effect.Effect<ReadonlyArray<V>, E, R>,
-    options: Duration.DurationInput | BatchOptions<K, V>
-  ): Effect.Effect<Array<V>, E, Exclude<R, Scope.Scope>>
-
-  /** Computes now, in place of any compute in flight, and stores the result. A failure keeps the old entry. */
-  refresh<E, R>(
-    key: K,
-    compute: Effect.Effect<V, E, R>,
-    options: Duration.DurationInput | ComputeOptions<V>
-  ): Effect.Effect<V, E | Err, Exclude<R, Scope.Scope>>
-
-  /** Removes the key's entry. No compute that began earlier will bring it back. */
-  delete(key: K): Effect.Effect<void, Err>
-
-  /** As `delete`, for every entry and compute with one of these tags, in any namespace of the store. */
-  invalidateTags(tags: Iterable<string>): Effect.Effect<void, Err>
-
-  /** As `delete`, for everything in this namespace and those below it. */
-  readonly purge: Effect.Effect<void, Err>
-
-  /** Counts for this namespace and those below it. */
-  readonly stats: Effect.Effect<Stats>
-
-  /** A store with keys of its own, which shares this one's capacity. Namespaces are few, and never let go. */
-  namespace<K2, V2>(name: string, options?: NamespaceOptions<V2>): Store<K2, V2, Err>
-}
-
-/** How long an entry lives, and what else can invalidate it. */
-export interface EntryOptions<V> {
-  /** How long the value is fresh, from when it is stored. Zero or less stores nothing; infinity is for ever. */
-  readonly ttl: Duration.DurationInput | ((value: V) => Duration.DurationInput)
-  /** For `invalidateTags`. At most 10,000. */
-  readonly tags?: ReadonlyArray<string> | undefined
-  /** From 0 to 1: shortens the ttl by up to this share, drawn from Effect's `Random`. */
-  readonly jitter?: number | undefined
-  /** For this long past the ttl, `getOrCompute` answers with the old value and refreshes it once behind. */
-  readonly staleWhileRevalidate?: Duration.DurationInput | undefined
-  /** For this long past the ttl, `getOrCompute` answers with the old value if the compute fails or dies. */
-  readonly staleIfError?: Duration.DurationInput | undefined
-}
-
-/** The options of an entry that is computed. */
-export interface ComputeOptions<V> extends EntryOptions<V> {
-  /** Repeats a typed failure for this long instead of computing again, in this process only. */
-  readonly failureTtl?: Duration.DurationInput | undefined
-}
-
-/** The options of `getOrComputeMany`. */
-export interface BatchOptions<K, V> extends Omit<ComputeOptions<V>, "tags"> {
-  /** The tags of every entry, or of each. */
-  readonly tags?: ReadonlyArray<string> | ((key: K) => ReadonlyArray<string>) | undefined
-}
-
-/** The options of a namespace. */
-export interface NamespaceOptions<V> {
-  /** How values that are not plain data leave the process and come back. Memory stores have no use for it. */
-  // biome-ignore lint/suspicious/noExplicitAny: a schema is invariant in its encoded type, so no other type accepts all
-  readonly schema?: Schema.Schema<V, any> | undefined
-}
-
-/** What this process has seen of a namespace and those below it. */
-export interface Stats {
-  /** Reads that found a fresh value. */
-  readonly hits: number
-  /** Reads that found nothing to answer with at once, whether they then started a compute or joined one. */
-  readonly misses: number
-  /** Reads answered with a stale value. Under `staleIfError` they were misses first. */
-  readonly staleHits: number
-  /** Computes started. A batch is one. */
-  readonly computes: number
-  /** Computes that failed or died. */
-  readonly computeFailures: number
-  /** Entries dropped from memory to make room. */
-  readonly evictions: number
-  /** Entries dropped from memory because their time was up. */
-  readonly expirations: number
-  /** Calls to the backend that failed, whether or not a caller was told. */
-  readonly storeErrors: number
-  /** Entries held, including expired ones not yet cleaned up. Only memory stores know. */
-  readonly size: number | undefined
-  /** Their size. Only memory stores with `maxBytes` or `sizeOf` know. */
-  readonly bytes: number | undefined
-}
-
-/** Why a value left a memory store. `invalidated` is by a tag or a purge. */
-export type RemovalReason = "evicted" | "expired" | "replaced" | "deleted" | "invalidated"
-
-/** The options of `TTLStore`, `LRUStore` and `TinyLFUStore`. */
-export interface MemoryOptions<K = unknown, V = unknown> {
-  /** The most entries to hold, over all namespaces. */
-  readonly maxSize?: number | undefined
-  /** The most bytes to hold, by `sizeOf`. An entry that is larger on its own is not stored. */
-  readonly maxBytes?: number | undefined
-  /** The size of an entry. By default, an estimate of the heap that its key and value take. */
-  readonly sizeOf?: ((value: V, key: K) => number) | undefined
-  /** How often expired entries are removed: 1 minute. They are never served meanwhile. */
-  readonly cleanupInterval?: Duration.DurationInput | undefined
-  /**
-   * Called when a value has left, except when the store closes. An Effect that it returns is forked in the store's
-   * Scope. A failure is logged, and harms nothing.
-   */
-  readonly onRemove?: ((key: K, value: V, reason: RemovalReason) => unknown) | undefined
-}
-
-/** The options of a memory store that has no bound by default. */
-export type BoundedOptions<K = unknown, V = unknown> = MemoryOptions<K, V> &
-  ({ readonly maxSize: number } | { readonly maxBytes: number })
-
-/** The store of a program, as provided by any store's `layer`. */
-export const Store: Context.Tag<Store, Store> = Context.GenericTag("effect-cache-store/Store")
+export type {
+  BatchOptions,
+  BoundedOptions,
+  ComputeOptions,
+  EntryOptions,
+  MemoryOptions,
+  NamespaceOptions,
+  Stats
+} from "./internal/contract/Store.js"
+export { StoreError } from "./internal/contract/StoreError.js"
+export type { RemovalReason } from "./internal/data/Table.js"
+export { type Backend, Store }
 
 /** A typed namespace of the program's store. */
 export const namespace = <K, V>(
   name: string,
   options?: NamespaceOptions<V>
 ): Effect.Effect<Store<K, V>, never, Store> => Effect.map(Store, (store) => store.namespace<K, V>(name, options))
-
-/**
- * A place that holds values of type `A` under string keys, which are printable ASCII without spaces. It may forget
- * any value at any time. A failure or defect of any method reaches users as a `StoreError`.
- */
-interface BackendOf<Holds, A> {
-  /** With `"text"`, values are encoded as for Redis. With `"objects"`, they keep their references. */
-  readonly holds: Holds
-  /** What was last set under the key. */
-  get(key: string): Effect.Effect<Option.Option<A>, unknown>
-  /** After `ttl`, which is whole milliseconds or infinite, the value is of no more use, and should be let go. */
-  set(key: string, value: A, ttl: Duration.Duration): Effect.Effect<unknown, unknown>
-  /** Succeeds for a missing key too. */
-  delete(key: string): Effect.Effect<unknown, unknown>
-  /** The deadline of each call: 1 second. */
-  readonly timeout?: Duration.DurationInput | undefined
-}
-
-/** What {@link fromBackend} takes. Objects are opaque: a backend only hands them back. */
-export type Backend = BackendOf<"text", string> | BackendOf<"objects", object | string>
 
 /**
  * A whole store over `get`, `set` and `delete`, with tags, namespaces, batches, stale windows, deadlines and a

@@ -11,9 +11,10 @@
  * @module
  */
 import type * as Effect from "effect/Effect"
-import * as Layer from "effect/Layer"
+import type * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
-import { makeMemoryStore } from "./internal/memory/make.js"
+import { scopedLayer } from "./internal/runtime/effect.js"
+import { makeMemoryStore } from "./internal/stores/memory/make.js"
 
 import { type MemoryOptions, Store } from "./Store.js"
 
@@ -24,4 +25,4 @@ export const make = <K = unknown, V = unknown>(
   makeMemoryStore({ name: "TTLStore", defaultMaxSize: 100_000 }, options)
 
 /** Provides `Store.Store`. */
-export const layer = (options?: MemoryOptions): Layer.Layer<Store> => Layer.scoped(Store, make(options))
+export const layer = (options?: MemoryOptions): Layer.Layer<Store> => scopedLayer(Store, make(options))

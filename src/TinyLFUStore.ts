@@ -12,10 +12,11 @@
  * @module
  */
 import type * as Effect from "effect/Effect"
-import * as Layer from "effect/Layer"
+import type * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
-import { makeMemoryStore } from "./internal/memory/make.js"
-import { TinyLfuPolicy } from "./internal/memory/tinylfu/TinyLfuPolicy.js"
+import { TinyLfuPolicy } from "./internal/data/tinylfu/TinyLfuPolicy.js"
+import { scopedLayer } from "./internal/runtime/effect.js"
+import { makeMemoryStore } from "./internal/stores/memory/make.js"
 import { type BoundedOptions, Store } from "./Store.js"
 
 /** A store that lives as long as the Scope. `maxSize` or `maxBytes` is required. */
@@ -25,4 +26,4 @@ export const make = <K = unknown, V = unknown>(
   makeMemoryStore({ name: "TinyLFUStore", makePolicy: (maxSize) => new TinyLfuPolicy(maxSize) }, options)
 
 /** Provides `Store.Store`. */
-export const layer = (options: BoundedOptions): Layer.Layer<Store> => Layer.scoped(Store, make(options))
+export const layer = (options: BoundedOptions): Layer.Layer<Store> => scopedLayer(Store, make(options))

@@ -1,5 +1,5 @@
 import { expect, it } from "vitest"
-import { estimateBytes, estimateEntryBytes } from "../src/internal/memory/estimate.js"
+import { estimateBytes, estimateEntryBytes } from "../src/internal/data/estimate.js"
 
 it("counts a shared object once, and ends on a cycle", () => {
   const shared = { text: "x".repeat(1000) }

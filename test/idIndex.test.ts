@@ -1,6 +1,6 @@
 import fc from "fast-check"
 import { expect, it } from "vitest"
-import { hashId, IdIndex, NOT_FOUND } from "../src/internal/memory/IdIndex.js"
+import { hashId, IdIndex, NOT_FOUND } from "../src/internal/data/IdIndex.js"
 import { range } from "./support/observe.js"
 
 it("finds what it holds and nothing else, however the hashes collide and wrap around", () => {

@@ -1,6 +1,6 @@
 import { BoundedCache } from "transitory"
-import { LruPolicy } from "../../src/internal/memory/LruPolicy.js"
-import { TinyLfuPolicy } from "../../src/internal/memory/tinylfu/TinyLfuPolicy.js"
+import { LruPolicy } from "../../src/internal/data/LruPolicy.js"
+import { TinyLfuPolicy } from "../../src/internal/data/tinylfu/TinyLfuPolicy.js"
 import { optimum } from "./belady.js"
 import { ReplayTable } from "./replay.js"
 

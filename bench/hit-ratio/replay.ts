@@ -1,4 +1,4 @@
-import type { EvictionPolicy } from "../../src/internal/memory/policy.js"
+import type { EvictionPolicy } from "../../src/internal/data/policy.js"
 
 const MIN_CAPACITY = 16
 const GROWTH = 1.5

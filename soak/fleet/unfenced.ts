@@ -1,8 +1,8 @@
 import { Effect } from "effect"
 import { makeStore } from "../../src/internal/engine/StoreImpl.js"
-import { openConnection } from "../../src/internal/redis/client.js"
-import { redisStorage } from "../../src/internal/redis/storage.js"
 import { decodeFleetOptions, fleetBackend } from "../../src/internal/remote/fleetBackend.js"
+import { openConnection } from "../../src/internal/stores/redis/client.js"
+import { redisStorage } from "../../src/internal/stores/redis/storage.js"
 
 /** A RedisStore that writes its result whether or not its lease stands: the fault that the checker has to find. */
 export const openUnfenced = (options) =>

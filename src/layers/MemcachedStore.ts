@@ -16,10 +16,10 @@ import type * as ConfigError from "effect/ConfigError"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
-import { type Configurable, loadOptions } from "../internal/config.js"
 import { makeStore } from "../internal/engine/StoreImpl.js"
-import { memcachedStorage } from "../internal/memcached/storage.js"
 import { decodeFleetOptions, type FleetOptions, fleetBackend } from "../internal/remote/fleetBackend.js"
+import { type Configurable, loadOptions } from "../internal/runtime/config.js"
+import { memcachedStorage } from "../internal/stores/memcached/storage.js"
 import { Store } from "../Store.js"
 
 /** The servers, and the settings of a shared store. */

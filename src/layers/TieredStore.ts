@@ -23,11 +23,11 @@ import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
-import type { Site } from "../internal/engine/model.js"
-import { isStore, makeStore } from "../internal/engine/StoreImpl.js"
-import { badOption, misuse, windowMillis } from "../internal/options.js"
-import { tieredBackend } from "../internal/tiered/backend.js"
-import { LocalTier } from "../internal/tiered/LocalTier.js"
+import { handleOf, isStore, type NamespaceHandle } from "../internal/contract/handle.js"
+import { badOption, misuse, windowMillis } from "../internal/contract/options.js"
+import { makeStore } from "../internal/engine/StoreImpl.js"
+import { tieredBackend } from "../internal/stores/tiered/backend.js"
+import { LocalTier } from "../internal/stores/tiered/LocalTier.js"
 import { Store } from "../Store.js"
 
 const NAME = "TieredStore"
@@ -42,12 +42,15 @@ export interface Options<E1 = never, R1 = never, E2 = never, R2 = never> {
   readonly localTtl?: Duration.DurationInput | undefined
 }
 
-const build = <E, R>(option: string, tier: Layer.Layer<Store, E, R>): Effect.Effect<Site, E, R | Scope.Scope> =>
+const build = <E, R>(
+  option: string,
+  tier: Layer.Layer<Store, E, R>
+): Effect.Effect<NamespaceHandle, E, R | Scope.Scope> =>
   Effect.gen(function* () {
     const services = Layer.isLayer(tier as unknown) ? yield* Layer.build(Layer.fresh(tier)) : Context.empty()
     const store: unknown = Option.getOrUndefined(Context.getOption(services, Store))
     if (!isStore(store)) throw badOption(NAME, option, "a store's Layer", tier)
-    return store.site
+    return handleOf(store)
   })
 
 /** A store that lives, with both its tiers, as long as the Scope. */
@@ -56,10 +59,10 @@ export const make = <K = unknown, V = unknown, E1 = never, R1 = never, E2 = neve
 ): Effect.Effect<Store<K, V>, E1 | E2, R1 | R2 | Scope.Scope> =>
   Effect.gen(function* () {
     const ttlMillis = windowMillis(NAME, "localTtl", options.localTtl ?? "1 minute")
-    const { memory, name } = (yield* build("local", options.local)).engine.backend
+    const { memory, name } = (yield* build("local", options.local)).backend
     if (memory === undefined) throw misuse(NAME, `local must be a TTLStore, LRUStore or TinyLFUStore, got ${name}`)
     const remote = yield* build("remote", options.remote)
-    const { subscribe } = remote.engine.backend
+    const { subscribe } = remote.backend
     const local = new LocalTier(memory.table, ttlMillis, subscribe === undefined)
     if (subscribe !== undefined) yield* subscribe(local)
     // The local store may outlive this one.

@@ -2,10 +2,10 @@ import { describe, expect, it } from "vitest"
 import { optimum } from "../../bench/hit-ratio/belady.js"
 import { ReplayTable } from "../../bench/hit-ratio/replay.js"
 import { loop, readBack, recent, shifting, type Trace, zipf } from "../../bench/hit-ratio/workloads.js"
-import { LruPolicy } from "../../src/internal/memory/LruPolicy.js"
-import { Admission } from "../../src/internal/memory/tinylfu/Admission.js"
-import { hashOf } from "../../src/internal/memory/tinylfu/hash.js"
-import { TinyLfuPolicy } from "../../src/internal/memory/tinylfu/TinyLfuPolicy.js"
+import { LruPolicy } from "../../src/internal/data/LruPolicy.js"
+import { Admission } from "../../src/internal/data/tinylfu/Admission.js"
+import { hashOf } from "../../src/internal/data/tinylfu/hash.js"
+import { TinyLfuPolicy } from "../../src/internal/data/tinylfu/TinyLfuPolicy.js"
 
 const CAPACITY = 500
 

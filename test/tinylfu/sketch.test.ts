@@ -1,9 +1,9 @@
 import { describe, expect, it } from "vitest"
-import { FrequencySketch, MAX_FREQUENCY } from "../../src/internal/memory/tinylfu/FrequencySketch.js"
-import { Ghosts } from "../../src/internal/memory/tinylfu/Ghosts.js"
-import { hashOf } from "../../src/internal/memory/tinylfu/hash.js"
-import { FORGOTTEN, LastUses } from "../../src/internal/memory/tinylfu/LastUses.js"
-import { TIME_MASK, UseClock } from "../../src/internal/memory/tinylfu/UseClock.js"
+import { FrequencySketch, MAX_FREQUENCY } from "../../src/internal/data/tinylfu/FrequencySketch.js"
+import { Ghosts } from "../../src/internal/data/tinylfu/Ghosts.js"
+import { hashOf } from "../../src/internal/data/tinylfu/hash.js"
+import { FORGOTTEN, LastUses } from "../../src/internal/data/tinylfu/LastUses.js"
+import { TIME_MASK, UseClock } from "../../src/internal/data/tinylfu/UseClock.js"
 
 const hashes = (count: number, seed = 0): Array<number> => Array.from({ length: count }, (_, id) => hashOf(id, seed))
 const [key] = hashes(1)

@@ -1,9 +1,9 @@
 import { describe, expect, it } from "vitest"
 import { ReplayTable } from "../../bench/hit-ratio/replay.js"
 import { loop, seededRandom } from "../../bench/hit-ratio/workloads.js"
-import { hashOf } from "../../src/internal/memory/tinylfu/hash.js"
-import { PROBATION, PROTECTED, type Residents, WINDOW } from "../../src/internal/memory/tinylfu/Residents.js"
-import { TinyLfuPolicy } from "../../src/internal/memory/tinylfu/TinyLfuPolicy.js"
+import { hashOf } from "../../src/internal/data/tinylfu/hash.js"
+import { PROBATION, PROTECTED, type Residents, WINDOW } from "../../src/internal/data/tinylfu/Residents.js"
+import { TinyLfuPolicy } from "../../src/internal/data/tinylfu/TinyLfuPolicy.js"
 
 const ODD_IDS = [Number.NaN, 0.5, -1, 2 ** 53, Number.POSITIVE_INFINITY, "", "key"]
 

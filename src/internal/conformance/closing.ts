@@ -5,7 +5,7 @@ import * as Fiber from "effect/Fiber"
 import * as Option from "effect/Option"
 import * as Scope from "effect/Scope"
 import * as TestClock from "effect/TestClock"
-import type { StoreError } from "../StoreError.js"
+import type { StoreError } from "../contract/StoreError.js"
 import { gives, lacks, makeGate, type Rules, TTL } from "./kit.js"
 
 export const closing: Rules = {

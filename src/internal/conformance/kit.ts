@@ -8,7 +8,7 @@ import type * as Fiber from "effect/Fiber"
 import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
 import type { Store } from "../../Store.js"
-import { realSleep } from "../time.js"
+import { realSleep } from "../runtime/time.js"
 
 /** Long enough that no server expires an entry in real time while a test runs. */
 export const TTL = "10 minutes"

@@ -1,9 +1,9 @@
 import * as Cause from "effect/Cause"
-import { plainEntry } from "../entry.js"
-import type { Id } from "../key.js"
-import type { Lifetime } from "../lifetime.js"
-import { ABSENT, type Owner, Table, uncountedOwner } from "../memory/Table.js"
-import type { Namespace } from "../Namespace.js"
+import type { Id } from "../contract/key.js"
+import type { Lifetime } from "../contract/lifetime.js"
+import type { Namespace } from "../contract/Namespace.js"
+import { plainEntry } from "../data/entry.js"
+import { ABSENT, type Owner, Table, uncountedOwner } from "../data/Table.js"
 import type { Request } from "./model.js"
 
 const MAX_FAILURES = 10_000

@@ -1,5 +1,5 @@
 import * as Effect from "effect/Effect"
-import { onNextTurn } from "../time.js"
+import { onNextTurn } from "../runtime/time.js"
 import type { Run } from "./Run.js"
 
 interface Reads {

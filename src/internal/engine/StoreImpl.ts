@@ -2,20 +2,22 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
-import type * as Schema from "effect/Schema"
 import type * as Scope from "effect/Scope"
-import type { Stats, Store } from "../../Store.js"
-import type { Backend, Shelf } from "../backend.js"
-import { eagerly } from "../chain.js"
-import { isFresh } from "../entry.js"
-import { type Id, InvalidKey, isOwnId, keyId } from "../key.js"
-import { asOptions, decodeLifetime, decodeTags, drawShare, makeEntry, tagIds } from "../lifetime.js"
-import { ABSENT, type Partition } from "../memory/Table.js"
-import { Namespace } from "../Namespace.js"
-import { badOption } from "../options.js"
-import { Reporter } from "../Reporter.js"
-import { during, StoreError } from "../StoreError.js"
-import { clockOf } from "../time.js"
+import type { Backend, NamespaceBackend } from "../contract/backend.js"
+import type { NamespaceHandle } from "../contract/handle.js"
+import { idOf } from "../contract/idOf.js"
+import type { Id } from "../contract/key.js"
+import { asOptions, decodeLifetime, decodeTags, drawShare, makeEntry, tagIds } from "../contract/lifetime.js"
+import { Namespace } from "../contract/Namespace.js"
+import { badOption } from "../contract/options.js"
+import { Reporter } from "../contract/Reporter.js"
+import { type Stats, type Store, TypeId } from "../contract/Store.js"
+import { during, type StoreError } from "../contract/StoreError.js"
+import { isFresh } from "../data/entry.js"
+import { ABSENT, type Partition } from "../data/Table.js"
+import { eagerly } from "../runtime/eager.js"
+import type { AnySchema } from "../runtime/effect.js"
+import { clockOf } from "../runtime/fiber.js"
 import { board } from "./board.js"
 import { computeMany, computeOne } from "./compute.js"
 import { Failures } from "./Failures.js"
@@ -25,20 +27,7 @@ import type { Engine, Job, Request, Site } from "./model.js"
 import type { Caller } from "./Run.js"
 import { resolve, resolveOne } from "./resolve.js"
 
-export const TypeId: unique symbol = Symbol.for("effect-cache-store/Store")
-
 type Compute = Effect.Effect<unknown, unknown, unknown>
-
-/** Throws the defect of a bad key. */
-export const idOf = (operation: string, key: unknown): Id => {
-  if (isOwnId(key)) return key
-  try {
-    return keyId(key)
-  } catch (cause) {
-    const why = cause instanceof InvalidKey ? cause.message : "reading the key threw"
-    throw new StoreError({ reason: "InvalidKey", operation, message: `${operation}: ${why}`, cause })
-  }
-}
 
 /**
  * One namespace of a store, with its types erased. `Store` documents each method. Keys are read when a method is
@@ -46,16 +35,40 @@ export const idOf = (operation: string, key: unknown): Id => {
  */
 export class StoreImpl {
   readonly site: Site
-  private readonly near: Partition | undefined
+  private readonly near: Partition<Namespace> | undefined
 
-  constructor(engine: Engine, namespace: Namespace, schema?: Schema.Schema.AnyNoContext) {
-    const shelf: Shelf = engine.backend.open(namespace, schema)
+  constructor(engine: Engine, namespace: Namespace, schema?: AnySchema) {
+    const shelf: NamespaceBackend = engine.backend.open(namespace, schema)
     this.site = { engine, namespace, shelf }
     this.near = shelf.near
   }
 
-  get [TypeId](): object {
-    return this
+  get [TypeId](): NamespaceHandle {
+    const { site } = this
+    const callerOf = (fiber: Caller["fiber"], runtimeFlags: Caller["runtimeFlags"]): Caller => ({ fiber, runtimeFlags })
+    return {
+      namespace: site.namespace,
+      backend: site.engine.backend,
+      entries: site.shelf,
+      reporter: site.engine.reporter,
+      get isClosed() {
+        return site.engine.closed
+      },
+      hit: (id, fiber) => this.hit(id, fiber),
+      refresh: (request, job) => this.refreshOne(request, job as Job),
+      joinOrStart: (job, need, onJoin) =>
+        Effect.withFiberRuntime((fiber, { runtimeFlags }) =>
+          board(
+            site,
+            job as Job,
+            callerOf(fiber, runtimeFlags),
+            [need],
+            ([flight]) => Effect.succeed(flight && { ...(flight.outcome as Outcome), gaveUp: flight.gaveUp }),
+            onJoin
+          )
+        ),
+      detectDependencies: (effect) => effect
+    }
   }
 
   get(key: unknown): Effect.Effect<Option.Option<unknown>, StoreError> {
@@ -176,7 +189,7 @@ export class StoreImpl {
     return Effect.map(memory?.settled ?? Effect.void, () => this.site.namespace.stats(known))
   }
 
-  namespace(name: string, options?: { readonly schema?: Schema.Schema.AnyNoContext | undefined }): StoreImpl {
+  namespace(name: string, options?: { readonly schema?: AnySchema | undefined }): StoreImpl {
     return new StoreImpl(this.site.engine, this.site.namespace.child(name), options?.schema)
   }
 
@@ -221,9 +234,6 @@ const plan = (operation: string, id: Id, key: unknown, compute: Compute, given: 
     { compute: computeOne(() => compute), lifetime: decodeLifetime(operation, options) }
   ]
 }
-
-export const isStore = (value: unknown): value is StoreImpl =>
-  typeof value === "object" && value !== null && TypeId in value
 
 /** A whole store over a backend. Its computes end before anything that was added to the Scope earlier is closed. */
 export const makeStore = <K, V>(backend: Backend): Effect.Effect<Store<K, V>, never, Scope.Scope> =>

@@ -1,8 +1,8 @@
 /** The rule that Invalidation wins, and the other things that every operation which may fail has in common. */
 import * as Effect from "effect/Effect"
-import type { Change } from "../backend.js"
-import { forAll } from "../chain.js"
-import { during, StoreError } from "../StoreError.js"
+import type { Change } from "../contract/backend.js"
+import { during, StoreError } from "../contract/StoreError.js"
+import { forAll } from "../runtime/eager.js"
 import type { Flight } from "./Flights.js"
 import type { Site } from "./model.js"
 

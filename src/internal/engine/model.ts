@@ -1,11 +1,11 @@
 /** The things that the parts of the engine hand to each other. */
 import type * as Effect from "effect/Effect"
 import type * as Runtime from "effect/Runtime"
-import type { Backend, Shelf } from "../backend.js"
-import type { Address } from "../entry.js"
-import type { Lifetime } from "../lifetime.js"
-import type { Namespace } from "../Namespace.js"
-import type { Reporter } from "../Reporter.js"
+import type { Backend, NamespaceBackend } from "../contract/backend.js"
+import type { Lifetime } from "../contract/lifetime.js"
+import type { Namespace } from "../contract/Namespace.js"
+import type { Reporter } from "../contract/Reporter.js"
+import type { Address } from "../data/entry.js"
 import type { Failures } from "./Failures.js"
 import type { Flights } from "./Flights.js"
 import type { Gatherer } from "./Gatherer.js"
@@ -23,7 +23,7 @@ export interface Engine {
 export interface Site {
   readonly engine: Engine
   readonly namespace: Namespace
-  readonly shelf: Shelf
+  readonly shelf: NamespaceBackend
 }
 
 /** One key that a call asks for. */

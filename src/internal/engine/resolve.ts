@@ -3,12 +3,13 @@
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import type { Found } from "../backend.js"
-import { chainEither, eagerly, isDone } from "../chain.js"
-import type { Address, Entry } from "../entry.js"
-import type { StoreError } from "../StoreError.js"
-import { clockOf, type Moment, moment } from "../time.js"
-import { hasTracer } from "../tracing.js"
+import type { Found } from "../contract/backend.js"
+import type { StoreError } from "../contract/StoreError.js"
+import type { Address, Entry } from "../data/entry.js"
+import { chainEither, eagerly, isDone } from "../runtime/eager.js"
+import { clockOf } from "../runtime/fiber.js"
+import { type Moment, moment } from "../runtime/time.js"
+import { hasTracer } from "../runtime/tracing.js"
 import { board, type Need } from "./board.js"
 import type { Flight, Outcome } from "./Flights.js"
 import type { Job, Request, Site } from "./model.js"
@@ -188,7 +189,7 @@ export const resolveOne = (
     return read(site, [address], caller, gatherer, (found) => answer(found?.[0], found !== undefined))
   }
   return Effect.async((resume) =>
-    readOne(address.id, (found) =>
+    readOne(address, (found) =>
       resume(
         isDone(found)
           ? eagerly(() => answer(found.value, true))

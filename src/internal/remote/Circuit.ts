@@ -5,9 +5,9 @@
 
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import { backendError, StoreError } from "../StoreError.js"
-import { onNextTurn } from "../time.js"
-import { traced } from "../tracing.js"
+import { backendError, StoreError } from "../contract/StoreError.js"
+import { onNextTurn } from "../runtime/time.js"
+import { traced } from "../runtime/tracing.js"
 
 const FAILURES_TO_OPEN = 3
 const PROBE_INTERVAL_MILLIS = 200

@@ -6,11 +6,11 @@
  */
 
 import * as Effect from "effect/Effect"
-import type * as Schema from "effect/Schema"
-import type { Change, Shelf } from "../backend.js"
-import { type Address, type Entry, expiryOf } from "../entry.js"
-import type { Namespace } from "../Namespace.js"
-import type { StoreError } from "../StoreError.js"
+import type { Change, NamespaceBackend } from "../contract/backend.js"
+import type { Namespace } from "../contract/Namespace.js"
+import type { StoreError } from "../contract/StoreError.js"
+import { type Address, type Entry, expiryOf } from "../data/entry.js"
+import type { AnySchema } from "../runtime/effect.js"
 import { entryKey, namespaceKey, tagKey } from "./layout.js"
 import { Payloads } from "./Payloads.js"
 import { RecordReader } from "./RecordReader.js"
@@ -47,7 +47,7 @@ export class Records<A> {
   constructor(
     private readonly remote: Remote<A>,
     private readonly namespace: Namespace,
-    schema: Schema.Schema.AnyNoContext | undefined,
+    schema: AnySchema | undefined,
     private readonly sender: string | undefined
   ) {
     this.payloads = new Payloads(remote, namespace, schema)
@@ -55,12 +55,12 @@ export class Records<A> {
   }
 
   /** All of a shelf that does not depend on how leases work. */
-  shelf(claim: Shelf["claim"]): Shelf {
+  shelf(claim: NamespaceBackend["claim"]): NamespaceBackend {
     const { storage } = this.remote
     const { path } = this.namespace
     return {
       read: (addresses) => this.reader.read(addresses),
-      readOne: (id, resume) => this.reader.readOne(id, resume),
+      readOne: ({ id }, resume) => this.reader.readOne(id, resume),
       write: (address, entry, now) => this.write(address, entry, now),
       claim,
       purge: Effect.zipRight(

@@ -1,7 +1,7 @@
 import * as Exit from "effect/Exit"
-import { CONCURRENCY } from "../chain.js"
-import type { StoreError } from "../StoreError.js"
-import { onNextTurn } from "../time.js"
+import type { StoreError } from "../contract/StoreError.js"
+import { CONCURRENCY } from "../runtime/eager.js"
+import { onNextTurn } from "../runtime/time.js"
 
 export type GetMany<A> = (keys: ReadonlyArray<string>) => Promise<ReadonlyArray<A>>
 

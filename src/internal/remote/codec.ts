@@ -1,6 +1,6 @@
 /** The rule of Values: plain data leaves the process and comes back exactly as it was, and nothing else leaves. */
 import * as devalue from "devalue"
-import { className } from "../key.js"
+import { className } from "../contract/key.js"
 
 class NotPlainData extends Error {}
 

@@ -1,6 +1,6 @@
 /** The names of what a store keeps in a backend, before any prefix. All are printable ASCII without spaces. */
-import { type Id, sha256Hex } from "../key.js"
-import { badOption } from "../options.js"
+import { type Id, sha256Hex } from "../contract/key.js"
+import { badOption } from "../contract/options.js"
 
 /** Short, harmless keys stay readable; any other is hashed, so users' text never reaches a command or a pattern. */
 const READABLE = /^[\w.:/@=-]{0,100}$/

@@ -1,8 +1,8 @@
 /** A backend over storage that cannot compare and swap: the rules hold within the process. */
 import * as Effect from "effect/Effect"
-import type { Backend, Claim, Claimant, Ending, Lease } from "../backend.js"
-import { isFresh } from "../entry.js"
-import { ALWAYS } from "../time.js"
+import type { Backend, Claim, Claimant, Ending, Lease } from "../contract/backend.js"
+import { isFresh } from "../data/entry.js"
+import { ALWAYS } from "../runtime/time.js"
 import { invalidateTags, Records } from "./Records.js"
 import type { Remote } from "./storage.js"
 

@@ -1,8 +1,8 @@
 /** The few things that Redis, Memcached, a directory and a user's backend each have to do. */
 
 import type * as Effect from "effect/Effect"
-import type { Backend, Change } from "../backend.js"
-import type { StoreError } from "../StoreError.js"
+import type { Backend, Change } from "../contract/backend.js"
+import type { StoreError } from "../contract/StoreError.js"
 import type { Read } from "./coalesce.js"
 import type { Format } from "./format.js"
 

@@ -1,0 +1,24 @@
+import type * as Duration from "effect/Duration"
+import type * as Effect from "effect/Effect"
+import type * as Option from "effect/Option"
+import type { DurationInput } from "../runtime/duration.js"
+
+/**
+ * A place that holds values of type `A` under string keys, which are printable ASCII without spaces. It may forget
+ * any value at any time. A failure or defect of any method reaches users as a `StoreError`.
+ */
+interface BackendOf<Holds, A> {
+  /** With `"text"`, values are encoded as for Redis. With `"objects"`, they keep their references. */
+  readonly holds: Holds
+  /** What was last set under the key. */
+  get(key: string): Effect.Effect<Option.Option<A>, unknown>
+  /** After `ttl`, which is whole milliseconds or infinite, the value is of no more use, and should be let go. */
+  set(key: string, value: A, ttl: Duration.Duration): Effect.Effect<unknown, unknown>
+  /** Succeeds for a missing key too. */
+  delete(key: string): Effect.Effect<unknown, unknown>
+  /** The deadline of each call: 1 second. */
+  readonly timeout?: DurationInput | undefined
+}
+
+/** What `Store.fromBackend` takes. Objects are opaque: a backend only hands them back. */
+export type Backend = BackendOf<"text", string> | BackendOf<"objects", object | string>

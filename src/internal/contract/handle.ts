@@ -1,0 +1,75 @@
+/** What cached functions, HTTP and tiers may use of a store, beyond its public methods. */
+import type * as Effect from "effect/Effect"
+import type * as Exit from "effect/Exit"
+import type { Entry, Id } from "../data/entry.js"
+import type { AnyFiber } from "../runtime/fiber.js"
+import type { Moment } from "../runtime/time.js"
+import type { Backend, NamespaceBackend } from "./backend.js"
+import type { Job, Request } from "./job.js"
+import type { Namespace } from "./Namespace.js"
+import type { Reporter } from "./Reporter.js"
+import { type Store, TypeId } from "./Store.js"
+import type { StoreError } from "./StoreError.js"
+
+/**
+ * - `miss`: a caller waits for it.
+ * - `background`: it refreshes a stale entry, and goes on with nobody waiting.
+ * - `forced`: a `refresh`.
+ * - `impatient`: its caller has already waited out another process's lease.
+ * - `offline`: the backend has just failed, and is not asked again.
+ */
+export type FlightKind = "miss" | "background" | "forced" | "impatient" | "offline"
+
+/** A key that needs a flight. */
+export interface Need {
+  readonly request: Request
+  /** The stale entry that the flight will replace. */
+  readonly stale: Entry | undefined
+  readonly kind: FlightKind
+}
+
+/** How a flight ended. */
+export interface Outcome {
+  readonly exit: Exit.Exit<unknown, unknown>
+  /** The result answers calls that began up to this moment. Later ones may have followed an invalidation. */
+  readonly asOf: Moment
+  readonly stored?: boolean
+  /** The value with its times and tags, unless it may have been invalidated. */
+  readonly entry?: Entry | undefined
+  /** Why the value was not stored, if the store is to blame. */
+  readonly error?: StoreError | undefined
+  /** The flight stopped waiting for another process's lease. */
+  readonly gaveUp?: boolean
+}
+
+/** One namespace of a store. */
+export interface NamespaceHandle {
+  readonly namespace: Namespace
+  readonly backend: Backend
+  readonly entries: NamespaceBackend
+  readonly reporter: Reporter
+  readonly isClosed: boolean
+  /** The value if it is fresh and in this process, counted as a hit. Otherwise `ABSENT`. */
+  hit(id: Id, fiber: AnyFiber): unknown
+  /** As `Store.refresh`. */
+  refresh(request: Request, job: Job): Effect.Effect<unknown, unknown>
+  /**
+   * Joins the key's flight or starts one, calls `onJoin` in that step, and waits for the outcome. A background need
+   * does not wait, and has none.
+   */
+  joinOrStart(job: Job, need: Need, onJoin: () => void): Effect.Effect<Outcome | undefined>
+  /**
+   * For work that runs outside any flight and yet may be stored: calls `onDependency` if it adds a tag or, with
+   * `inherit`, asks for an entry. Only a flight can store such a result safely.
+   */
+  detectDependencies<A, E, R>(
+    effect: Effect.Effect<A, E, R>,
+    inherit: boolean,
+    onDependency: () => void
+  ): Effect.Effect<A, E, R>
+}
+
+export const isStore = (value: unknown): value is Store =>
+  typeof value === "object" && value !== null && TypeId in value
+
+export const handleOf = (store: Store): NamespaceHandle => store[TypeId] as unknown as NamespaceHandle

@@ -1,0 +1,113 @@
+/** The rule of Time: from a call's options to the entry that is stored. */
+
+import * as Effect from "effect/Effect"
+import * as Random from "effect/Random"
+import { type Entry, expiryOf, NO_TAGS } from "../data/entry.js"
+import { isDurationObject } from "../runtime/duration.js"
+import { keyId } from "./key.js"
+import { badOption, millis, windowMillis } from "./options.js"
+
+export const MAX_TAGS = 10_000
+const MAX_TAG_LENGTH = 1024 * 1024
+
+export interface Lifetime {
+  readonly ttlMillis: number | ((value: unknown) => number)
+  readonly jitter: number
+  readonly revalidateMillis: number
+  readonly fallbackMillis: number
+  readonly failureMillis: number
+  /** Whether the entry depends on the entries that its compute asks for. */
+  readonly inherit?: boolean
+  /** How long a caller who has a `staleIfError` value at hand waits for the compute. */
+  readonly softTimeoutMillis?: number | undefined
+  /** For values that carry their own times, such as HTTP responses. It takes the place of the ttl and the windows. */
+  readonly limitsOf?: (value: unknown) => Limits
+}
+
+export type Limits = Pick<Entry, "freshUntil" | "revalidateUntil" | "fallbackUntil">
+
+export interface RawOptions {
+  readonly ttl?: unknown
+  readonly tags?: unknown
+  readonly jitter?: unknown
+  readonly staleWhileRevalidate?: unknown
+  readonly staleIfError?: unknown
+  readonly failureTtl?: unknown
+  readonly inherit?: unknown
+  readonly softTimeout?: unknown
+}
+
+/** Reads a bare duration as `{ ttl }`. */
+export const asOptions = (input: unknown): RawOptions =>
+  typeof input === "object" && input !== null && !isDurationObject(input) ? input : { ttl: input }
+
+export const decodeLifetime = (owner: string, options: RawOptions): Lifetime => {
+  const { ttl, jitter = 0, inherit = false, softTimeout } = options
+  if (typeof inherit !== "boolean") throw badOption(owner, "inherit", "true or false", inherit)
+  if (typeof jitter !== "number" || !(jitter >= 0 && jitter <= 1)) {
+    throw badOption(owner, "jitter", "a number from 0 to 1", jitter)
+  }
+  return {
+    ttlMillis: typeof ttl === "function" ? (value) => millis(owner, "ttl", ttl(value)) : millis(owner, "ttl", ttl),
+    jitter,
+    revalidateMillis: windowMillis(owner, "staleWhileRevalidate", options.staleWhileRevalidate),
+    fallbackMillis: windowMillis(owner, "staleIfError", options.staleIfError),
+    failureMillis: windowMillis(owner, "failureTtl", options.failureTtl),
+    inherit,
+    softTimeoutMillis: softTimeout === undefined ? undefined : windowMillis(owner, "softTimeout", softTimeout)
+  }
+}
+
+/** The distinct ids of any number of tags. */
+export const tagIds = (owner: string, tags: unknown): ReadonlyArray<string> => {
+  // A string is iterable too, and would be taken for one tag a letter.
+  if (typeof tags !== "object" || tags === null || !(Symbol.iterator in tags)) {
+    throw badOption(owner, "tags", "an array of strings", tags)
+  }
+  const ids = new Set<string>()
+  for (const tag of tags as Iterable<unknown>) {
+    if (typeof tag !== "string" || tag.length > MAX_TAG_LENGTH) {
+      throw badOption(owner, "each of tags", "a string of at most 1 MiB", tag)
+    }
+    ids.add(keyId(tag) as string)
+  }
+  return [...ids]
+}
+
+/** The tags of one entry. */
+export const decodeTags = (owner: string, tags: unknown): ReadonlyArray<string> => {
+  if (tags === undefined) return NO_TAGS
+  const ids = tagIds(owner, tags)
+  if (ids.length > MAX_TAGS) throw badOption(owner, "tags", `at most ${MAX_TAGS} for one entry`, ids)
+  return ids
+}
+
+const WHOLE = Effect.succeed(1)
+
+/** The share of the ttl that jitter leaves. Without jitter nothing is drawn, so a seeded Random is left alone. */
+export const drawShare = ({ jitter }: Lifetime): Effect.Effect<number> =>
+  jitter === 0 ? WHOLE : Effect.map(Random.next, (draw) => 1 - jitter * draw)
+
+/** `undefined` when there is nothing to keep. Throws what a ttl function throws. */
+export const makeEntry = (
+  value: unknown,
+  tags: ReadonlyArray<string>,
+  lifetime: Lifetime,
+  share: number,
+  now: number
+): Entry | undefined => {
+  if (lifetime.limitsOf !== undefined) {
+    const limits = lifetime.limitsOf(value)
+    return now < expiryOf(limits) ? { value, ...limits, tags } : undefined
+  }
+  const ttlMillis = typeof lifetime.ttlMillis === "number" ? lifetime.ttlMillis : lifetime.ttlMillis(value)
+  const freshUntil = ttlMillis === Infinity ? Infinity : now + ttlMillis * share
+  const entry = {
+    value,
+    freshUntil,
+    revalidateUntil: freshUntil + lifetime.revalidateMillis,
+    fallbackUntil: freshUntil + lifetime.fallbackMillis,
+    tags
+  }
+  return now < expiryOf(entry) ? entry : undefined
+}

@@ -1,0 +1,42 @@
+/** What stands for a key: equal for equal keys, and different for different ones. */
+export type Id = string | number
+
+/** A value and how long it may be used. Times are by the Clock, in milliseconds; each limit is exclusive. */
+export interface Entry {
+  readonly value: unknown
+  readonly freshUntil: number
+  /** The end of `staleWhileRevalidate`; `freshUntil` without one. */
+  readonly revalidateUntil: number
+  /** The end of `staleIfError`; `freshUntil` without one. */
+  readonly fallbackUntil: number
+  readonly tags: ReadonlyArray<string>
+  /**
+   * Only with a backend that keeps tokens: for each of `tags`, in order, the token that the value relies on. An entry
+   * that is built from this one relies on the same tokens.
+   */
+  readonly tokens?: ReadonlyArray<string | undefined> | undefined
+}
+
+/** Where an entry goes: the user's key, and its id. */
+export interface Address {
+  readonly id: Id
+  readonly key: unknown
+}
+
+export const NO_TAGS: ReadonlyArray<string> = []
+
+/** When the entry is of no further use. */
+export const expiryOf = (entry: Omit<Entry, "value" | "tags">): number =>
+  Math.max(entry.revalidateUntil, entry.fallbackUntil)
+
+export const isFresh = (entry: Entry | undefined, now: number): entry is Entry & { readonly value: unknown } =>
+  entry !== undefined && now < entry.freshUntil
+
+/** An entry with no stale windows. */
+export const plainEntry = (value: unknown, freshUntil: number, tags: ReadonlyArray<string> = NO_TAGS): Entry => ({
+  value,
+  freshUntil,
+  revalidateUntil: freshUntil,
+  fallbackUntil: freshUntil,
+  tags
+})

@@ -1,0 +1,119 @@
+/** The one implementation behind `Cached.perKey`, `Cached.single` and `Cached.batched`, with its types erased. */
+
+import * as Arr from "effect/Array"
+import type * as Cause from "effect/Cause"
+import * as Context from "effect/Context"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Runtime from "effect/Runtime"
+import * as Tracer from "effect/Tracer"
+import { idOf } from "../contract/idOf.js"
+import type { Id } from "../contract/key.js"
+import { decodeLifetime, decodeTags, type RawOptions } from "../contract/lifetime.js"
+import { bound } from "../contract/options.js"
+import { ABSENT } from "../data/Table.js"
+import { Gatherer } from "../engine/Gatherer.js"
+import type { Job, Request } from "../engine/model.js"
+import { resolveOne } from "../engine/resolve.js"
+import type { StoreImpl } from "../engine/StoreImpl.js"
+import { eagerly } from "../runtime/eager.js"
+import type { AnySchema } from "../runtime/effect.js"
+import { findNamespace, type StoreOption } from "./findStore.js"
+
+const DEFAULT_WARM_CONCURRENCY = 8
+
+type Args = ReadonlyArray<unknown>
+
+export interface ErasedOptions extends RawOptions {
+  readonly name: string
+  readonly store?: StoreOption
+  readonly schema?: AnySchema | undefined
+}
+
+export interface Shape {
+  readonly owner: string
+  /** Whether only the first argument counts. The input of the compute is then that argument, and otherwise all. */
+  readonly isUnary: boolean
+  /** By default, the input. */
+  readonly keyOf: ((...args: Args) => unknown) | undefined
+  readonly compute: Job["compute"]
+  readonly maxBatchSize?: number
+}
+
+interface Failure {
+  readonly input: unknown
+  readonly cause: Cause.Cause<unknown>
+}
+
+/** Calls `call` for each input. A batched function is called for a batch at a time, and `concurrency` counts batches. */
+const warm = (
+  { owner, maxBatchSize = 1 }: Shape,
+  call: (input: unknown) => Effect.Effect<unknown, unknown>,
+  inputs: Iterable<unknown>,
+  concurrency: number
+): Effect.Effect<Array<Failure>> => {
+  const attempt = (input: unknown): Effect.Effect<Array<Failure>> =>
+    Effect.matchCause(call(input), { onSuccess: () => [], onFailure: (cause) => [{ input, cause }] })
+  const batches = Arr.chunksOf(Array.from(inputs), maxBatchSize)
+  return Effect.forEach(
+    batches,
+    (batch) => Effect.forEach(batch, attempt, { concurrency: batch.length === 1 ? 1 : "unbounded" }),
+    { concurrency: Math.min(bound(owner, "concurrency", concurrency), batches.length || 1) }
+  ).pipe(Effect.map((failures) => failures.flat(2)))
+}
+
+export const makeCachedFunction = (shape: Shape, options: ErasedOptions): Effect.Effect<unknown, unknown, unknown> =>
+  Effect.gen(function* () {
+    const { owner, isUnary, keyOf, maxBatchSize } = shape
+    const { tags } = options
+    const fixedTags = typeof tags === "function" ? undefined : decodeTags(owner, tags)
+    const job: Job = {
+      compute: shape.compute,
+      lifetime: decodeLifetime(owner, options),
+      origin: Runtime.updateContext(yield* Effect.runtime<never>(), Context.omit(Tracer.ParentSpan)),
+      gatherer: maxBatchSize === undefined ? undefined : new Gatherer(maxBatchSize)
+    }
+    const store = (yield* findNamespace(owner, options)) as unknown as StoreImpl
+
+    const apply = (f: (...args: Args) => unknown, input: unknown): unknown =>
+      isUnary ? f(input) : f(...(input as Args))
+    const keyFor = (input: unknown): unknown => (keyOf === undefined ? input : apply(keyOf, input))
+    const requestFor = (id: Id, key: unknown, input: unknown): Request => ({
+      id,
+      key,
+      input,
+      tags: fixedTags ?? decodeTags(owner, apply(tags as (...args: Args) => unknown, input))
+    })
+
+    // As `getOrCompute`, this is a hot path: a hit is one step, and builds no request.
+    const call = (input: unknown): Effect.Effect<unknown, unknown> => {
+      try {
+        const key = keyFor(input)
+        const id = idOf(owner, key)
+        return Effect.withFiberRuntime((fiber, { runtimeFlags }) => {
+          const value = store.hit(id, fiber)
+          if (value !== ABSENT) return Exit.succeed(value)
+          const plan = (): [Request, Job] => [requestFor(id, key, input), job]
+          return resolveOne(store.site, { fiber, runtimeFlags }, { id, key }, plan, job.gatherer)
+        })
+      } catch (defect) {
+        return Effect.die(defect)
+      }
+    }
+    const refresh = (input: unknown): Effect.Effect<unknown, unknown> =>
+      eagerly(() => {
+        const key = keyFor(input)
+        return store.refreshOne(requestFor(idOf(owner, key), key, input), job)
+      })
+    const callWarm = (input: unknown): Effect.Effect<unknown, unknown> => call(isUnary ? input : Arr.ensure(input))
+    const withArgs = <A>(f: (input: unknown) => A): ((...args: Args) => A) => (isUnary ? f : (...args) => f(args))
+
+    return Object.assign(withArgs(call), {
+      invalidate: withArgs((input) => eagerly(() => store.delete(keyFor(input)))),
+      invalidateAll: store.purge,
+      refresh: withArgs(refresh),
+      stats: store.stats,
+      warm: (inputs: Iterable<unknown>, given?: { readonly concurrency?: number | undefined }) =>
+        eagerly(() => warm(shape, callWarm, inputs, given?.concurrency ?? DEFAULT_WARM_CONCURRENCY))
+    })
+  })

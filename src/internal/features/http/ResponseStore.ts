@@ -1,0 +1,160 @@
+/**
+ * Where the variants of a URL live: in a fixed number of slots, each an entry of the store.
+ *
+ * A visit looks first in its home slot, which is all that a URL with one variant needs. If another variant is there,
+ * its `Vary` tells which headers matter, and their values pick a short series of further slots, as in a hash table with
+ * open addressing. So the bound holds for a whole fleet with no index to keep in step. A slot only suggests where to
+ * look: its occupant's selector decides whom it is for.
+ */
+import * as Effect from "effect/Effect"
+import { handleOf } from "../../contract/handle.js"
+import { idOf } from "../../contract/idOf.js"
+import type { Lifetime, Limits } from "../../contract/lifetime.js"
+import type { Store } from "../../contract/Store.js"
+import type { StoreError } from "../../contract/StoreError.js"
+import type { Address, Entry } from "../../data/entry.js"
+import { concerns, type Occupant, usefulUntil } from "./occupant.js"
+import { OWNER, type Settings } from "./settings.js"
+import type { Visit } from "./Visit.js"
+
+/** A power of two, so that an odd stride never comes back to a slot. */
+const MAX_VARIANTS = 64
+const PROBES = 8
+
+export interface Slot {
+  readonly address: Address
+  readonly entry: Entry | undefined
+}
+
+/**
+ * - `own`: its occupant concerns the visit.
+ * - `vacant`: the visit's response may go there.
+ * - `taken`: every slot of the series is another variant's, and this is the one to give up.
+ * - `unknown`: the store did not answer.
+ */
+export interface Place extends Slot {
+  readonly state: "own" | "vacant" | "taken" | "unknown"
+  readonly hasOtherVariants: boolean
+}
+
+export const occupantOf = ({ entry }: Slot): Occupant | undefined => entry?.value as Occupant | undefined
+
+const limitsOf = (value: unknown): Limits => {
+  const occupant = value as Occupant
+  const { freshUntil } = occupant
+  const end = usefulUntil(occupant)
+  // A page that varies stays as long again, to point the way to variants stored after it.
+  const keptUntil = occupant._tag === "Page" && occupant.vary.length > 0 ? end + (end - occupant.bornAt) : end
+  // It is still there at `freshUntil`, which `readShared` counts on.
+  return { freshUntil, revalidateUntil: freshUntil, fallbackUntil: Math.max(keptUntil, freshUntil + 1) }
+}
+
+/** To the engine an occupant is fresh or merely kept. The cache judges the stale windows. */
+export const OCCUPANT_LIFETIME: Lifetime = {
+  ttlMillis: 0,
+  jitter: 0,
+  revalidateMillis: 0,
+  fallbackMillis: 0,
+  failureMillis: 0,
+  limitsOf
+}
+
+const probe = (selector: string, step: number): number => {
+  if (selector === "") return step
+  const start = Number.parseInt(selector.slice(0, 4), 16)
+  const stride = Number.parseInt(selector.slice(4, 8), 16) | 1
+  return (start + step * stride) % MAX_VARIANTS
+}
+
+/** Passes go first, and then the page with the least time left. */
+const worth = (slot: Slot): number => {
+  const occupant = occupantOf(slot)
+  return occupant?._tag === "Page" ? occupant.freshUntil : -Infinity
+}
+
+export class ResponseStore {
+  constructor(
+    private readonly store: Store,
+    private readonly settings: Settings
+  ) {}
+
+  home(visit: Visit): Address {
+    return this.address(visit, probe(visit.selector(this.settings.vary), 0))
+  }
+
+  find(visit: Visit, home: Address, now: number): Effect.Effect<Place> {
+    const { isClosed, reporter, namespace } = handleOf(this.store)
+    const unknown: Place = { address: home, entry: undefined, state: "unknown", hasOtherVariants: false }
+    if (isClosed) return Effect.succeed(unknown)
+    return this.read([home], now, true).pipe(
+      Effect.flatMap(([slot]) => {
+        const own = this.ownAmong([slot], visit)
+        return own === undefined ? this.search(visit, slot, now) : Effect.succeed(own)
+      }),
+      Effect.catchAll((error) => Effect.as(reporter.storeError(namespace, error), unknown))
+    )
+  }
+
+  /** What is in the slot now. A store that does not answer has nothing. */
+  reread(address: Address, now: number): Effect.Effect<Occupant | undefined> {
+    const { isClosed, reporter, namespace } = handleOf(this.store)
+    if (isClosed) return Effect.succeed(undefined)
+    return Effect.matchEffect(this.read([address], now, false), {
+      onSuccess: ([slot]) => Effect.succeed(occupantOf(slot)),
+      onFailure: (error) => Effect.as(reporter.storeError(namespace, error), undefined)
+    })
+  }
+
+  /** As `reread`, past any local tier: a tier asks the store behind it for what is no longer fresh. */
+  readShared(address: Address, known: Occupant, now: number): Effect.Effect<Occupant | undefined> {
+    const hasTiers = handleOf(this.store).backend.memory === undefined
+    return this.reread(address, hasTiers ? Math.min(known.freshUntil, Number.MAX_SAFE_INTEGER) : now)
+  }
+
+  private search(visit: Visit, home: Slot, now: number): Effect.Effect<Place, StoreError> {
+    return Effect.gen(this, function* () {
+      const first = occupantOf(home)
+      const selector = visit.selector(first?.vary ?? this.settings.vary)
+      const series = Array.from({ length: PROBES }, (_, step) => this.address(visit, probe(selector, step))).filter(
+        ({ id }) => id !== home.address.id
+      )
+      // The first slot of a series is the likely one, and reading it alone spares the bodies in the rest.
+      const slots = first === undefined ? [] : yield* this.read(series.splice(0, 1), now, true)
+      const likely = this.ownAmong(slots, visit)
+      if (likely !== undefined) return likely
+      slots.push(...(yield* this.read(series, now, true)))
+      const own = this.ownAmong(slots, visit)
+      if (own !== undefined) return own
+
+      const isVacant = (slot: Slot): boolean => {
+        const occupant = occupantOf(slot)
+        return occupant === undefined || usefulUntil(occupant) <= now
+      }
+      const hasOtherVariants = first?._tag === "Page"
+      const vacant = first === undefined ? home : slots.find(isVacant)
+      if (vacant !== undefined) return { ...vacant, state: "vacant", hasOtherVariants }
+      const victim = slots.reduce((least, slot) => (worth(slot) < worth(least) ? slot : least))
+      return { ...victim, state: "taken", hasOtherVariants }
+    })
+  }
+
+  private ownAmong(slots: ReadonlyArray<Slot>, visit: Visit): Place | undefined {
+    const slot = slots.find(({ entry }) => entry && concerns(entry.value as Occupant, visit, this.settings))
+    return slot && { ...slot, state: "own", hasOtherVariants: false }
+  }
+
+  private read(addresses: ReadonlyArray<Address>, now: number, touch: boolean): Effect.Effect<Array<Slot>, StoreError> {
+    return Effect.map(handleOf(this.store).entries.read(addresses, now, touch), (found) =>
+      addresses.map((address, index) => {
+        const entry = found[index]
+        // A server reclaims entries by its own time, and may still have what the Clock says is gone.
+        return { address, entry: entry !== undefined && now < entry.fallbackUntil ? entry : undefined }
+      })
+    )
+  }
+
+  private address(visit: Visit, slot: number): Address {
+    const key = `${this.settings.keyPrefix}:${slot}\n${visit.target}`
+    return { id: idOf(OWNER, key), key }
+  }
+}

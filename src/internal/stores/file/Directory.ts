@@ -1,0 +1,129 @@
+/** The files of a store, each written whole or not at all. It keeps no state. */
+import type { PlatformError } from "@effect/platform/Error"
+import type { FileSystem } from "@effect/platform/FileSystem"
+import * as Effect from "effect/Effect"
+import * as Option from "effect/Option"
+import { randomToken } from "../../remote/token.js"
+import { fileName, formatUntil, parseFile, type StoredFile, temporaryName, UNTIL_OFFSET } from "./fileFormat.js"
+
+const PRIVATE_DIRECTORY = 0o700
+const PRIVATE_FILE = 0o600
+/** Holds the first line of any file but those of the deepest namespaces. */
+const HEAD_BYTES = 4096
+
+const encoder = new TextEncoder()
+const decoder = new TextDecoder()
+
+export const toBytes = (text: string): Uint8Array => encoder.encode(text)
+
+const failedAs =
+  (reason: string) =>
+  (error: PlatformError): boolean =>
+    error._tag === "SystemError" && error.reason === reason
+
+const orMissing = <A>(effect: Effect.Effect<A, PlatformError>): Effect.Effect<A | undefined, PlatformError> =>
+  Effect.catchIf(effect, failedAs("NotFound"), () => Effect.succeed(undefined))
+
+export interface FileHead {
+  readonly text: string
+  readonly bytes: number
+  readonly modifiedAtMillis: number
+}
+
+export class Directory {
+  constructor(
+    private readonly fs: FileSystem,
+    private readonly path: string
+  ) {}
+
+  create(): Effect.Effect<void, PlatformError> {
+    return this.fs.makeDirectory(this.path, { recursive: true, mode: PRIVATE_DIRECTORY })
+  }
+
+  list(): Effect.Effect<ReadonlyArray<string>, PlatformError> {
+    return Effect.map(orMissing(this.fs.readDirectory(this.path)), (names) => names ?? [])
+  }
+
+  /** Nothing if the file is missing, or is not this key's. */
+  read(key: string): Effect.Effect<(StoredFile & { readonly bytes: number }) | undefined, PlatformError> {
+    return this.fs.readFile(this.pathOf(fileName(key))).pipe(
+      Effect.map((bytes) => {
+        const file = parseFile(decoder.decode(bytes))
+        return file?.key === key ? { ...file, bytes: bytes.length } : undefined
+      }),
+      // A directory in the file's place.
+      Effect.catchIf(failedAs("BadResource"), () => Effect.succeed(undefined)),
+      orMissing
+    )
+  }
+
+  /** Nothing if `name` is missing or no regular file. */
+  head(name: string): Effect.Effect<FileHead | undefined, PlatformError> {
+    return Effect.gen(this, function* () {
+      const path = this.pathOf(name)
+      const info = yield* this.fs.stat(path)
+      if (info.type !== "File") return undefined
+      const start = yield* Effect.flatMap(this.fs.open(path), (file) => file.readAlloc(HEAD_BYTES))
+      const text = decoder.decode(Option.getOrUndefined(start))
+      const isCut = text.length === HEAD_BYTES && /^ecsf1 [ -~]*$/.test(text)
+      return {
+        text: isCut ? yield* this.fs.readFileString(path) : text,
+        bytes: Number(info.size),
+        modifiedAtMillis: Option.getOrUndefined(info.mtime)?.getTime() ?? 0
+      }
+    }).pipe(Effect.scoped, orMissing)
+  }
+
+  write(key: string, bytes: Uint8Array): Effect.Effect<void, PlatformError> {
+    return this.viaTemporary(bytes, (temporary) => this.fs.rename(temporary, this.pathOf(fileName(key))))
+  }
+
+  /** Writes the file unless there is one, and tells whether it did. Of several processes, one succeeds. */
+  add(key: string, bytes: Uint8Array): Effect.Effect<boolean, PlatformError> {
+    const path = this.pathOf(fileName(key))
+    return this.viaTemporary(bytes, (temporary) =>
+      this.fs.link(temporary, path).pipe(
+        Effect.matchEffect({
+          onSuccess: () => Effect.as(this.fs.remove(temporary), true),
+          onFailure: (error) =>
+            failedAs("AlreadyExists")(error)
+              ? Effect.as(this.fs.remove(temporary), false)
+              : // Not every file system has hard links.
+                Effect.as(this.fs.rename(temporary, path), true)
+        })
+      )
+    )
+  }
+
+  /** In place: writing the file anew could bring it back after another process had deleted it. */
+  setExpiry(key: string, untilMillis: number): Effect.Effect<void, PlatformError> {
+    return Effect.gen(this, function* () {
+      const file = yield* this.fs.open(this.pathOf(fileName(key)), { flag: "r+" })
+      yield* file.seek(UNTIL_OFFSET, "start")
+      yield* file.writeAll(toBytes(formatUntil(untilMillis)))
+    }).pipe(Effect.scoped, orMissing)
+  }
+
+  remove(name: string): Effect.Effect<void, PlatformError> {
+    return orMissing(this.fs.remove(this.pathOf(name)))
+  }
+
+  private pathOf(name: string): string {
+    return `${this.path}/${name}`
+  }
+
+  private viaTemporary<A>(
+    bytes: Uint8Array,
+    place: (temporary: string) => Effect.Effect<A, PlatformError>
+  ): Effect.Effect<A, PlatformError> {
+    const name = temporaryName(randomToken())
+    const write = this.fs.writeFile(this.pathOf(name), bytes, { flag: "wx", mode: PRIVATE_FILE })
+    return write.pipe(
+      Effect.catchIf(failedAs("NotFound"), () => Effect.zipRight(this.create(), write)),
+      Effect.flatMap(() => place(this.pathOf(name))),
+      Effect.onError(() => Effect.ignore(this.remove(name))),
+      // The system call would go on anyway, and leave its file behind.
+      Effect.uninterruptible
+    )
+  }
+}

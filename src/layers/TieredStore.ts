@@ -18,7 +18,6 @@
  * @module
  */
 import * as Context from "effect/Context"
-import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import * as Option from "effect/Option"
@@ -26,6 +25,8 @@ import type * as Scope from "effect/Scope"
 import { handleOf, isStore, type NamespaceHandle } from "../internal/contract/handle.js"
 import { badOption, misuse, windowMillis } from "../internal/contract/options.js"
 import { makeStore } from "../internal/engine/StoreImpl.js"
+import type { DurationInput } from "../internal/runtime/duration.js"
+import { scopedLayer } from "../internal/runtime/effect.js"
 import { tieredBackend } from "../internal/stores/tiered/backend.js"
 import { LocalTier } from "../internal/stores/tiered/LocalTier.js"
 import { Store } from "../Store.js"
@@ -39,7 +40,7 @@ export interface Options<E1 = never, R1 = never, E2 = never, R2 = never> {
   /** The Layer of any store. */
   readonly remote: Layer.Layer<Store, E2, R2>
   /** The longest that a local copy lives: 1 minute. It never outlives its entry. */
-  readonly localTtl?: Duration.DurationInput | undefined
+  readonly localTtl?: DurationInput | undefined
 }
 
 const build = <E, R>(
@@ -72,4 +73,4 @@ export const make = <K = unknown, V = unknown, E1 = never, R1 = never, E2 = neve
 
 /** Provides `Store.Store`. */
 export const layer = <E1, R1, E2, R2>(options: Options<E1, R1, E2, R2>): Layer.Layer<Store, E1 | E2, R1 | R2> =>
-  Layer.scoped(Store, make(options))
+  scopedLayer(Store, make(options))

@@ -3,9 +3,10 @@
  * time, so this does too; `Effect.timeout` on each read would also cost several times the read.
  */
 
-import * as Effect from "effect/Effect"
+import type * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import { backendError, StoreError } from "../contract/StoreError.js"
+import { callback } from "../runtime/effect.js"
 import { onNextTurn } from "../runtime/time.js"
 import { traced } from "../runtime/tracing.js"
 
@@ -120,7 +121,7 @@ export const remoteCall = <A>(
   storeName: string,
   name: `cache.${string}`,
   send: (resume: (result: Effect.Effect<A, StoreError>) => void) => void
-): Effect.Effect<A, StoreError> => traced(name, { "cache.store": storeName }, Effect.async(send))
+): Effect.Effect<A, StoreError> => traced(name, { "cache.store": storeName }, callback(send))
 
 /** The same for promises, which reject only with `StoreError`. */
 export const remoteCalls =

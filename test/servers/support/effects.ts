@@ -4,7 +4,7 @@ import { withLogs } from "../../support/observe.js"
 
 /** A test on the real clock. Its body is given the lines that are logged. */
 export const live = (name, body) =>
-  it.scopedLive(name, () => withLogs((lines) => Effect.scoped(Effect.gen(() => body(lines)))))
+  it.live(name, () => withLogs((lines) => Effect.scoped(Effect.gen(() => body(lines)))))
 
 /** A server, proxy or process that is stopped when the test ends. */
 export const started = (start) =>

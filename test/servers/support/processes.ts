@@ -1,5 +1,6 @@
 /** Real servers on free loopback ports. Whoever starts one stops it. */
 import { spawn } from "node:child_process"
+import { createSocket } from "node:dgram"
 import { once } from "node:events"
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs"
 import { connect, createServer } from "node:net"
@@ -9,6 +10,8 @@ import { setTimeout as sleep } from "node:timers/promises"
 import { Redis } from "ioredis"
 
 export const HOST = "127.0.0.1"
+/** The path of another Redis or Valkey may be given, to run the tests on that. */
+const REDIS_SERVER = process.env.REDIS_SERVER ?? "redis-server"
 
 const running = new Set()
 process.on("exit", () => {
@@ -25,17 +28,36 @@ export const waitFor = async (what, holds, millis = 30_000) => {
   }
 }
 
-/** Below the range from which outgoing connections take theirs, so a server that restarts finds its port free. */
+/** Ports lie below the range from which outgoing connections take theirs, so a server that restarts finds its own free. */
+const FIRST_PORT = 12_000
+/** A cluster node also listens this far above its port. */
+const BUS_OFFSET = 10_000
+
+const listens = (socket) =>
+  once(socket, "listening").then(
+    () => true,
+    () => false
+  )
+
+const isFree = async (port) => {
+  const probe = createServer().listen(port, HOST)
+  const isFree = await listens(probe)
+  await new Promise((resolve) => probe.close(resolve))
+  return isFree
+}
+
+/**
+ * This process holds the UDP port of the same number until it exits. So no other test run on the machine takes the
+ * port before its server listens, or while that server is down.
+ */
 export const freePort = async () => {
   for (;;) {
-    const port = 12_000 + Math.floor(Math.random() * 20_000)
-    const probe = createServer().listen(port, HOST)
-    const isFree = await once(probe, "listening").then(
-      () => true,
-      () => false
-    )
-    await new Promise((resolve) => probe.close(resolve))
-    if (isFree) return port
+    const port = FIRST_PORT + Math.floor(Math.random() * BUS_OFFSET)
+    const reservation = createSocket("udp4").unref()
+    const isReserved = listens(reservation)
+    reservation.bind(port, HOST)
+    if ((await isReserved) && (await isFree(port)) && (await isFree(port + BUS_OFFSET))) return port
+    reservation.close()
   }
 }
 
@@ -49,7 +71,7 @@ const accepts = async (port) => {
     .finally(() => socket.destroy())
 }
 
-const startServer = async (program, argumentsFor) => {
+export const startServer = async (program, argumentsFor) => {
   const port = await freePort()
   const directory = mkdtempSync(join(tmpdir(), "cache-server-"))
   const args = await argumentsFor(port, directory)
@@ -85,10 +107,10 @@ const startServer = async (program, argumentsFor) => {
 }
 
 export const startRedis = (...extra) =>
-  startServer("redis-server", (port) => ["--port", port, "--bind", HOST, "--save", "", ...extra])
+  startServer(REDIS_SERVER, (port) => ["--port", port, "--bind", HOST, "--save", "", ...extra])
 
 export const startTlsRedis = (certificate, key, ...extra) =>
-  startServer("redis-server", (port) => [
+  startServer(REDIS_SERVER, (port) => [
     ...["--port", 0, "--tls-port", port, "--bind", HOST, "--save", "", "--tls-auth-clients", "no"],
     ...["--tls-cert-file", certificate, "--tls-key-file", key, ...extra]
   ])
@@ -111,17 +133,16 @@ export const group = (nodes) => {
   return { nodes, ...Object.fromEntries(["start", "kill", "freeze", "thaw", "stop"].map((name) => [name, all(name)])) }
 }
 
-export const startCluster = async () => {
-  const busPorts = [await freePort(), await freePort(), await freePort()]
-  const nodes = await Promise.all(
-    busPorts.map((port) => startRedis("--cluster-enabled", "yes", "--cluster-port", port))
-  )
+/** Three primaries. `extra` is for each of them. */
+export const startCluster = async (...extra) => {
   const bounds = [0, 5461, 10923, 16384]
+  const nodes = await Promise.all([0, 1, 2].map(() => startRedis("--cluster-enabled", "yes", ...extra)))
   for (const [index, node] of nodes.entries()) {
-    await redisCommand(node, "CLUSTER", "ADDSLOTSRANGE", bounds[index], bounds[index + 1] - 1)
+    const slots = Array.from({ length: bounds[index + 1] - bounds[index] }, (_, at) => bounds[index] + at)
+    await redisCommand(node, "CLUSTER", "ADDSLOTS", ...slots)
     await redisCommand(node, "CLUSTER", "SET-CONFIG-EPOCH", index + 1)
   }
-  for (const index of [1, 2]) await redisCommand(nodes[0], "CLUSTER", "MEET", HOST, nodes[index].port, busPorts[index])
+  for (const index of [1, 2]) await redisCommand(nodes[0], "CLUSTER", "MEET", HOST, nodes[index].port)
   for (const node of nodes) {
     await waitFor("the cluster is up", async () =>
       (await redisCommand(node, "CLUSTER", "INFO")).includes("cluster_state:ok")
@@ -137,7 +158,7 @@ export const startSentinel = async () => {
   await waitFor("the replica is in step", async () =>
     (await redisCommand(replica, "INFO", "replication")).includes("master_link_status:up")
   )
-  const sentinel = await startServer("redis-server", (port, directory) => {
+  const sentinel = await startServer(REDIS_SERVER, (port, directory) => {
     const path = join(directory, "sentinel.conf")
     const settings = [
       `monitor cache ${HOST} ${primary.port} 1`,

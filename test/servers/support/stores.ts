@@ -7,6 +7,7 @@ import * as FileStore from "effect-cache-store/layers/FileStore"
 import * as MemcachedStore from "effect-cache-store/layers/MemcachedStore"
 import * as RedisStore from "effect-cache-store/layers/RedisStore"
 import { Redis } from "ioredis"
+import { scopedLayer } from "../../../src/internal/runtime/effect.js"
 import { HOST, startCluster, startMemcached, startRedis } from "./processes.js"
 
 export const uniquePrefix = () => `test-${randomUUID()}`
@@ -26,10 +27,14 @@ export const layerOf = ({ tiered, sentinelPort, ...options }) => {
   if (options.servers) return MemcachedStore.layer(options)
   if (!sentinelPort) return RedisStore.layer(options)
   const client = ownClient(() => new Redis({ name: "cache", sentinels: [{ host: HOST, port: sentinelPort }] }))
-  return Layer.unwrapScoped(Effect.map(client, (client) => RedisStore.layer({ ...options, client })))
+  return scopedLayer(
+    Store.Store,
+    Effect.flatMap(client, (client) => RedisStore.make({ ...options, client }))
+  )
 }
 
-export const open = (description) => Effect.map(Layer.build(layerOf(description)), Context.get(Store.Store))
+export const open = (description) =>
+  Effect.map(Layer.build(layerOf(description)), (services) => Context.get(services, Store.Store))
 
 /** The shared servers of `setup.ts`, as descriptions. */
 export const fleetStores = (servers) => ({

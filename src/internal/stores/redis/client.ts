@@ -3,11 +3,18 @@ import * as Effect from "effect/Effect"
 import * as Redacted from "effect/Redacted"
 import type * as Scope from "effect/Scope"
 import { Cluster, Redis, type RedisOptions } from "ioredis"
-import type { ClusterNode, Options } from "../../../layers/RedisStore.js"
 import { badOption, MAX_TIMER_MILLIS, misuse } from "../../contract/options.js"
 import type { Trouble } from "../../remote/Circuit.js"
 
 export type Client = Redis | Cluster
+
+export type ClusterNode = string | Redacted.Redacted | { readonly host: string; readonly port: number }
+
+interface Options {
+  readonly url?: string | Redacted.Redacted | undefined
+  readonly cluster?: ReadonlyArray<ClusterNode> | undefined
+  readonly client?: Client | undefined
+}
 
 const NAME = "RedisStore"
 const DEFAULT_PORT = 6379

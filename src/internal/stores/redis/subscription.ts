@@ -3,6 +3,7 @@ import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import type { Redis } from "ioredis"
 import type { Subscriber } from "../../contract/backend.js"
+import { callback } from "../../runtime/effect.js"
 import { realSleep } from "../../runtime/time.js"
 import { type Connection, primaries } from "./client.js"
 import { parseMessage } from "./messages.js"
@@ -21,7 +22,7 @@ export const subscribe = (
 ): Effect.Effect<void, never, Scope.Scope> =>
   Effect.gen(function* () {
     const firstAttempt = yield* Deferred.make<void>()
-    const late = Effect.zipRight(realSleep(timeoutMillis), Effect.fail("timeout"))
+    const late = Effect.andThen(realSleep(timeoutMillis), Effect.fail("timeout"))
     const inTime = (call: () => Promise<unknown> | undefined): Effect.Effect<unknown, unknown> =>
       Effect.raceFirst(
         Effect.tryPromise(async () => call()),
@@ -53,7 +54,7 @@ export const subscribe = (
         subscriber.onConnection(true)
         yield* Deferred.succeed(firstAttempt, undefined)
         const ping = inTime(() => redis.ping())
-        return yield* Effect.forever(Effect.zipRight(realSleep(timeoutMillis), ping))
+        return yield* Effect.forever(Effect.andThen(realSleep(timeoutMillis), ping))
       })
 
     const session = Effect.gen(function* () {
@@ -64,14 +65,14 @@ export const subscribe = (
           redis.disconnect()
         })
       )
-      const closed = Effect.async<void>((resume) => void redis.once("close", () => resume(Effect.void)))
+      const closed = callback<void>((resume) => void redis.once("close", () => resume(Effect.void)))
       yield* Effect.raceFirst(closed, listen(redis))
     })
 
     yield* Effect.scoped(session).pipe(
       Effect.ignore,
-      Effect.zipRight(Deferred.succeed(firstAttempt, undefined)),
-      Effect.zipRight(realSleep(RETRY_MILLIS)),
+      Effect.andThen(Deferred.succeed(firstAttempt, undefined)),
+      Effect.andThen(realSleep(RETRY_MILLIS)),
       Effect.forever,
       Effect.interruptible,
       Effect.forkScoped

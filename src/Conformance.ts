@@ -11,11 +11,10 @@
  *
  * @module
  */
-import { describe, it } from "@effect/vitest"
+import { describe } from "@effect/vitest"
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
-import * as Logger from "effect/Logger"
 import type * as Scope from "effect/Scope"
 import { batches } from "./internal/conformance/batches.js"
 import { closing } from "./internal/conformance/closing.js"
@@ -27,6 +26,7 @@ import { staleness } from "./internal/conformance/staleness.js"
 import { time } from "./internal/conformance/time.js"
 import { values } from "./internal/conformance/values.js"
 import { randomToken } from "./internal/remote/token.js"
+import { scopedTest, withLoggers } from "./internal/runtime/testing.js"
 import { Store } from "./Store.js"
 
 const TIMEOUT_MILLIS = 60_000
@@ -58,11 +58,7 @@ export const suite = <E>(name: string, layer: Layer.Layer<Store, E>): void => {
     for (const [topic, rules] of Object.entries(CONTRACT)) {
       describe(topic, () => {
         for (const [title, rule] of Object.entries(rules)) {
-          it.scoped(
-            title,
-            () => Effect.provide(check(rule, layer), Logger.remove(Logger.defaultLogger)),
-            TIMEOUT_MILLIS
-          )
+          scopedTest(title, () => withLoggers(check(rule, layer)), TIMEOUT_MILLIS)
         }
       })
     }

@@ -1,14 +1,17 @@
-import { describe, expect, it } from "@effect/vitest"
-import { Cause, Context, Effect, Fiber, FiberRef, Layer, TestClock } from "effect"
+import { describe, expect } from "@effect/vitest"
+import { Cause, Effect, Fiber, Layer } from "effect"
 import { Cached, LRUStore, Store, TTLStore } from "effect-cache-store"
 import { diesWith, failsWith, forkMisses, gives, makeGate, TTL, until } from "../src/internal/conformance/kit.js"
+import { forkChild, isTypedFailure, serviceKey } from "../src/internal/runtime/effect.js"
+import { adjustClock, makeFiberLocal, scopedTest, yieldNow } from "../src/internal/runtime/testing.js"
 import { temporaryFileStore } from "./support/files.js"
+import { exitOf } from "./support/major.js"
 import { range } from "./support/observe.js"
 
 const ttl = TTL
 const AT_ONCE = { concurrency: "unbounded" }
 const test = (name, body, layer = TTLStore.layer()) =>
-  it.scoped(name, () => Effect.provide(Effect.scoped(Effect.gen(body)), layer))
+  scopedTest(name, () => Effect.provide(Effect.scoped(Effect.gen(body)), layer))
 
 /** A function that notes its calls, and returns how many there have been. */
 const spy = () => {
@@ -68,13 +71,13 @@ describe("perKey", () => {
   )
 
   test("f runs in the context that built it, with only the caller's span", function* () {
-    const [User, Transaction] = [Context.GenericTag("User"), Context.GenericTag("Transaction")]
-    const locale = FiberRef.unsafeMake("en")
+    const [User, Transaction] = [serviceKey("User"), serviceKey("Transaction")]
+    const locale = makeFiberLocal("locale", "en")
     const f = () =>
       Effect.all([
         User,
         Effect.map(Effect.serviceOption(Transaction), (found) => found._tag),
-        FiberRef.get(locale),
+        locale.get,
         Effect.map(Effect.currentSpan, (span) => span.parent.value?.name)
       ])
     const cached = yield* Cached.perKey(f, { name: "f", ttl }).pipe(
@@ -84,7 +87,7 @@ describe("perKey", () => {
     const request = cached(1).pipe(
       Effect.provideService(User, "visitor"),
       Effect.provideService(Transaction, "open"),
-      Effect.locally(locale, "fr"),
+      (call) => locale.locally(call, "fr"),
       Effect.withSpan("request")
     )
     yield* gives(Effect.all([request, cached(2)]), [
@@ -105,7 +108,7 @@ test("single has one entry whatever the arguments", function* () {
   yield* gives(Effect.all([cached(1, 2), cached(3), cached()]), [1, 1, 1])
   yield* cached.invalidate()
   yield* gives(cached(4), 2)
-  yield* TestClock.adjust(TTL)
+  yield* adjustClock(TTL)
   yield* gives(cached(), 3)
   expect(calls).toEqual([[1, 2], [4], []])
 })
@@ -153,7 +156,7 @@ describe.each([
         ttl
       })
       yield* cached(0)
-      const [a, b, hit] = yield* Effect.forEach([1, 2, 0], (key) => Effect.fork(cached(key)))
+      const [a, b, hit] = yield* Effect.forEach([1, 2, 0], (key) => forkChild(cached(key)))
       yield* Effect.all([gives(Fiber.join(hit), 0), gate.started, Fiber.interrupt(a)])
       const again = yield* forkMisses(cached, 1, cached(1))
       yield* Fiber.interruptAll([b, again])
@@ -190,8 +193,8 @@ describe.each([
 test("a batch whose callers all leave before it starts never runs", function* () {
   const [f, calls] = spy()
   const cached = yield* Cached.batched((keys) => Effect.as(f(keys), keys), { name: "f", ttl })
-  const caller = yield* Effect.fork(cached(1))
-  yield* Effect.yieldNow()
+  const caller = yield* forkChild(cached(1))
+  yield* yieldNow
   yield* Fiber.interrupt(caller)
   yield* gives(cached(2), 2)
   expect(calls).toEqual([[[2]]])
@@ -208,15 +211,17 @@ describe("warm", () => {
         return n === 2 ? yield* Effect.fail("no") : n === 5 ? yield* Effect.die("bug") : n
       })
     const cached = yield* Cached.perKey(f, { name: "f", ttl })
-    const warming = yield* Effect.fork(cached.warm(range(10), { concurrency: 3 }))
+    const warming = yield* forkChild(cached.warm(range(10), { concurrency: 3 }))
     yield* until(
       "warming ends",
-      Effect.map(TestClock.adjust(1), () => warming.unsafePoll() !== null)
+      Effect.map(adjustClock(1), () => exitOf(warming) !== undefined)
     )
-    yield* gives(Fiber.join(warming), [
-      { input: 2, cause: Cause.fail("no") },
-      { input: 5, cause: Cause.die("bug") }
-    ])
+    yield* Effect.map(Fiber.join(warming), (failures) =>
+      expect(failures.map(({ input, cause }) => [input, Cause.squash(cause), isTypedFailure(cause)])).toEqual([
+        [2, "no", true],
+        [5, "bug", false]
+      ])
+    )
     expect([most, (yield* cached.stats).size]).toEqual([3, 8])
     yield* diesWith(cached.warm([1], { concurrency: 0 }), /concurrency/)
   })

@@ -1,31 +1,22 @@
 import { inspect } from "node:util"
-import { expect, it } from "@effect/vitest"
-import { Effect, Exit, Fiber, Metric, Scope, TestClock } from "effect"
+import { expect } from "@effect/vitest"
+import { Effect, Exit, Fiber, Scope } from "effect"
 import { LRUStore } from "effect-cache-store"
 import { TTL } from "../src/internal/conformance/kit.js"
+import { forkChild, provideScope } from "../src/internal/runtime/effect.js"
+import { adjustClock, scopedTest } from "../src/internal/runtime/testing.js"
 import { openFileStore, temporaryDirectory } from "./support/files.js"
+import { metricsOf } from "./support/major.js"
 import { withLogs, withSpans } from "./support/observe.js"
 
-const metricsOf = (namespace) =>
-  Effect.map(Metric.snapshot, (pairs) =>
-    Object.fromEntries(
-      pairs
-        .filter(({ metricKey }) => metricKey.tags.length === 1 && metricKey.tags[0].value === namespace)
-        .map(({ metricKey, metricState }) => [
-          metricKey.name.replace("effect_cache_store_", ""),
-          metricState.sum ?? metricState.count ?? metricState.value
-        ])
-    )
-  )
-
-it.effect("every stat is a metric, labelled by namespace alone, and so is the time spent computing", () =>
+scopedTest("every stat is a metric, labelled by namespace alone, and so is the time spent computing", () =>
   Effect.gen(function* () {
     const scope = yield* Scope.make()
-    const root = yield* Scope.extend(LRUStore.make({ maxSize: 1, sizeOf: () => 7 }), scope)
+    const root = yield* provideScope(LRUStore.make({ maxSize: 1, sizeOf: () => 7 }), scope)
     const store = root.namespace("shop").namespace("cards")
-    const slow = yield* Effect.fork(store.getOrCompute("a", Effect.sleep(250), TTL))
-    yield* Effect.all([TestClock.adjust(250), Fiber.join(slow), store.get("a"), store.get("a")])
-    yield* Effect.all([store.set("b", 1, 1), TestClock.adjust(1), store.set("c", 1, { ttl: 0, staleIfError: TTL })])
+    const slow = yield* forkChild(store.getOrCompute("a", Effect.sleep(250), TTL))
+    yield* Effect.all([adjustClock(250), Fiber.join(slow), store.get("a"), store.get("a")])
+    yield* Effect.all([store.set("b", 1, 1), adjustClock(1), store.set("c", 1, { ttl: 0, staleIfError: TTL })])
     yield* withLogs(() => store.getOrCompute("c", Effect.fail("no"), TTL))
     expect(yield* metricsOf("shop/cards")).toEqual({
       ...{ hits: 2, misses: 2, stale_hits: 1, computes: 2, compute_failures: 1, evictions: 1, expirations: 1 },
@@ -36,7 +27,7 @@ it.effect("every stat is a metric, labelled by namespace alone, and so is the ti
   })
 )
 
-it.scoped("a compute has a span under its caller's, and a memory hit has none", () =>
+scopedTest("a compute has a span under its caller's, and a memory hit has none", () =>
   withSpans((spans) =>
     Effect.gen(function* () {
       const store = (yield* LRUStore.make({ maxSize: 1 })).namespace("cards")
@@ -52,10 +43,10 @@ it.scoped("a compute has a span under its caller's, and a memory hit has none", 
   )
 )
 
-it.scoped("without a tracer, a compute still has a span of its own, in its caller's trace", () =>
+scopedTest("without a tracer, a compute still has a span of its own, in its caller's trace", () =>
   Effect.gen(function* () {
     const store = (yield* LRUStore.make({ maxSize: 1 })).namespace("cards")
-    const compute = Effect.zipRight(Effect.annotateCurrentSpan("rows", 3), Effect.currentSpan)
+    const compute = Effect.andThen(Effect.annotateCurrentSpan("rows", 3), Effect.currentSpan)
     const [outer, span] = yield* Effect.withSpan(
       Effect.all([Effect.currentSpan, store.getOrCompute("k", compute, TTL)]),
       "request"
@@ -70,7 +61,7 @@ it.scoped("without a tracer, a compute still has a span of its own, in its calle
   })
 )
 
-it.scoped("calls to a backend have spans, and keys and values are in neither spans nor logs", () =>
+scopedTest("calls to a backend have spans, and keys and values are in neither spans nor logs", () =>
   withSpans((spans) =>
     withLogs((lines) =>
       Effect.gen(function* () {

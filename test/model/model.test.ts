@@ -1,7 +1,10 @@
 import { expect, it } from "@effect/vitest"
-import { Deferred, Effect, Exit, Fiber, Logger, Option, TestClock, TestContext } from "effect"
+import { Deferred, Effect, Exit, Fiber, Option } from "effect"
 import { LRUStore, TieredStore, TinyLFUStore, TTLStore } from "effect-cache-store"
 import fc from "fast-check"
+import { forkChild } from "../../src/internal/runtime/effect.js"
+import { adjustClock, wasInterrupted, withLoggers } from "../../src/internal/runtime/testing.js"
+import { exitOf, testClockLayer } from "../support/major.js"
 import { Model } from "./Model.js"
 
 /** A key's first letter is its namespace. */
@@ -35,7 +38,7 @@ const commands = fc.array(
   { minLength: 30, maxLength: 70 }
 )
 
-const resultOf = (exit) => (Exit.isSuccess(exit) ? exit.value : Exit.isInterrupted(exit) ? "interrupted" : "failed")
+const resultOf = (exit) => (Exit.isSuccess(exit) ? exit.value : wasInterrupted(exit) ? "interrupted" : "failed")
 
 const play = (make, model, script) =>
   Effect.gen(function* () {
@@ -46,8 +49,7 @@ const play = (make, model, script) =>
       Effect.gen(function* () {
         const running = { state: "running", keys, gate: yield* Deferred.make() }
         computes.push(running)
-        const noteEnd = (exit) =>
-          Effect.sync(() => (running.state = Exit.isInterrupted(exit) ? "interrupted" : "ended"))
+        const noteEnd = (exit) => Effect.sync(() => (running.state = wasInterrupted(exit) ? "interrupted" : "ended"))
         yield* Effect.onExit(Deferred.await(running.gate), noteEnd)
         return keys.map((key) => `${key}#${computes.indexOf(running)}`)
       })
@@ -59,7 +61,7 @@ const play = (make, model, script) =>
           options
         )
         .pipe(Effect.map(Array.of))
-    const fork = (call) => Effect.map(Effect.fork(call), (fiber) => callers.push(fiber))
+    const fork = (call) => Effect.map(forkChild(call), (fiber) => callers.push(fiber))
     const choose = (items, pick, isOpen) => items.filter(isOpen).at(pick % items.filter(isOpen).length)
 
     // Each changes the model, and gives the Effect that does the same to the store.
@@ -112,7 +114,7 @@ const play = (make, model, script) =>
       },
       advance(millis) {
         model.now += millis
-        return TestClock.adjust(millis)
+        return adjustClock(millis)
       }
     }
 
@@ -128,14 +130,14 @@ const play = (make, model, script) =>
       expect({
         values,
         computes: computes.map(summary),
-        results: callers.map((fiber) => (fiber.unsafePoll() ? resultOf(fiber.unsafePoll()) : undefined))
+        results: callers.map((fiber) => exitOf(fiber) && resultOf(exitOf(fiber)))
       }).toEqual({
         values: KEYS.map((key) => model.peek(key)),
         computes: model.computes.map(summary),
         results: model.callers.map(({ result }) => result)
       })
     }
-  }).pipe(Effect.scoped, Effect.provide([TestContext.TestContext, Logger.remove(Logger.defaultLogger)]))
+  }).pipe(Effect.scoped, Effect.provide(testClockLayer), (run) => withLoggers(run))
 
 const cleanupInterval = 20
 

@@ -1,12 +1,14 @@
-import { Effect, Logger, Tracer } from "effect"
+import { Effect, Logger } from "effect"
+import { logfmtLogger, withLoggers } from "../../src/internal/runtime/testing.js"
+import { tracerOf } from "./major.js"
 
 /** Runs `body` with the lines that it logs, as text. */
 export const withLogs = (body) => {
   const lines = []
-  const logger = Logger.map(Logger.logfmtLogger, (line) => void lines.push(line))
-  return Effect.provide(
+  const logger = Logger.map(logfmtLogger, (line) => void lines.push(line))
+  return withLoggers(
     Effect.suspend(() => body(lines)),
-    Logger.replace(Logger.defaultLogger, logger)
+    logger
   )
 }
 
@@ -20,7 +22,7 @@ export const withSpans = (body) =>
     }
     return Effect.withTracer(
       Effect.suspend(() => body(spans)),
-      Tracer.make({ span, context: (f) => f() })
+      tracerOf(span)
     )
   })
 

@@ -1,6 +1,7 @@
 import { assert } from "@effect/vitest"
 import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
+import { forkChild } from "../runtime/effect.js"
 import {
   comesToHold,
   diesWith,
@@ -8,6 +9,7 @@ import {
   forkMisses,
   gives,
   holds,
+  joinAll,
   lacks,
   makeGate,
   type Rules,
@@ -50,7 +52,7 @@ export const batches: Rules = {
       yield* batch.end(Effect.void)
       yield* gives(Fiber.join(third), "b")
       yield* single.end(Effect.succeed("single"))
-      yield* gives(Fiber.joinAll([first, second]), ["single", ["single", "b"]])
+      yield* gives(joinAll([first, second]), ["single", ["single", "b"]])
     }),
 
   "a batch goes on for a caller who waits for one of its keys": ({ store }) =>
@@ -91,7 +93,7 @@ export const batches: Rules = {
     Effect.gen(function* () {
       const gate = yield* makeGate
       const options = { ttl: TTL, tags: (key: unknown) => [tag(String(key))] } as const
-      const batch = yield* Effect.fork(
+      const batch = yield* forkChild(
         store.getOrComputeMany([1, 2, 3], (keys) => Effect.as(gate.compute, keys), options)
       )
       yield* gate.started

@@ -4,28 +4,29 @@ import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import * as Option from "effect/Option"
 import * as Scope from "effect/Scope"
-import * as TestClock from "effect/TestClock"
 import type { StoreError } from "../contract/StoreError.js"
+import { catchAll, forkChild, provideScope } from "../runtime/effect.js"
+import { adjustClock, wasInterrupted } from "../runtime/testing.js"
 import { gives, lacks, makeGate, type Rules, TTL } from "./kit.js"
 
 export const closing: Rules = {
   "closing interrupts computes and background refreshes, and releases their waiters": ({ build }) =>
     Effect.gen(function* () {
       const scope = yield* Scope.make()
-      const store = yield* Scope.extend(build, scope)
+      const store = yield* provideScope(build, scope)
       const [compute, refresh] = [yield* makeGate, yield* makeGate]
-      const caller = yield* Effect.fork(store.getOrCompute("k", compute.compute, TTL))
+      const caller = yield* forkChild(store.getOrCompute("k", compute.compute, TTL))
       yield* store.set("stale", "old", { ttl: 0, staleWhileRevalidate: TTL })
       yield* store.getOrCompute("stale", refresh.compute, TTL)
       yield* Effect.all([compute.started, refresh.started, Scope.close(scope, Exit.void)])
       yield* Effect.all([compute.interrupted, refresh.interrupted])
-      assert.isTrue(Exit.isInterrupted(yield* Fiber.await(caller)))
+      assert.isTrue(wasInterrupted(yield* Fiber.await(caller)))
     }),
 
   "after closing, even twice, getOrCompute just computes and nothing else finds anything": ({ build }) =>
     Effect.gen(function* () {
       const scope = yield* Scope.make()
-      const store = yield* Scope.extend(build, scope)
+      const store = yield* provideScope(build, scope)
       yield* store.set("k", "old", TTL)
       const isMemory = (yield* store.stats).size !== undefined
       yield* Effect.replicateEffect(Scope.close(scope, Exit.void), 2)
@@ -36,10 +37,7 @@ export const closing: Rules = {
         store.set("k", 3, TTL),
         store.get("k")
       ]
-      const results = yield* Effect.forEach(
-        calls,
-        Effect.catchAll((error) => Effect.succeed(error.reason))
-      )
+      const results = yield* Effect.forEach(calls, (call) => catchAll(call, (error) => Effect.succeed(error.reason)))
       const expected = isMemory ? [undefined, undefined, undefined, Option.none()] : Array(4).fill("Unavailable")
       assert.deepStrictEqual(results, expected)
     }),
@@ -47,7 +45,7 @@ export const closing: Rules = {
   "cleanup removes entries that are never read": ({ store }) =>
     Effect.gen(function* () {
       yield* Effect.forEach(Array(50).keys(), (key) => store.set(key, "v", "1 minute"))
-      yield* TestClock.adjust("1 day")
+      yield* adjustClock("1 day")
       // Only a memory store knows its size.
       assert.oneOf((yield* store.stats).size, [0, undefined])
       yield* lacks(store, 0)

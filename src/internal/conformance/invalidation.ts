@@ -1,9 +1,22 @@
 import { assert } from "@effect/vitest"
-import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
-import * as TestClock from "effect/TestClock"
-import { failsWith, forkMisses, gives, holds, type Kit, lacks, makeGate, type Rules, TTL, until } from "./kit.js"
+import type { DurationInput } from "../runtime/duration.js"
+import { forkChild } from "../runtime/effect.js"
+import { adjustClock } from "../runtime/testing.js"
+import {
+  failsWith,
+  forkMisses,
+  gives,
+  holds,
+  joinAll,
+  type Kit,
+  lacks,
+  makeGate,
+  type Rules,
+  TTL,
+  until
+} from "./kit.js"
 
 type Invalidate = (kit: Kit) => Effect.Effect<unknown, unknown>
 
@@ -22,12 +35,12 @@ const rulesOf = (way: string, invalidate: Invalidate): Rules => ({
       const inner = kit.store.namespace("inner")
       const gate = yield* makeGate
       const call = inner.getOrCompute("k", gate.compute, { ttl: TTL, tags: [kit.tag("t")] })
-      const first = yield* Effect.fork(call)
+      const first = yield* forkChild(call)
       yield* gate.started
       const second = yield* forkMisses(inner, 1, call)
       yield* invalidate(kit)
       yield* gate.end(Effect.succeed("old"))
-      yield* gives(Fiber.joinAll([first, second]), ["old", "old"])
+      yield* gives(joinAll([first, second]), ["old", "old"])
       assert.strictEqual(gate.runs(), 1)
       yield* lacks(inner, "k")
     }),
@@ -37,7 +50,7 @@ const rulesOf = (way: string, invalidate: Invalidate): Rules => ({
       const inner = kit.store.namespace("inner")
       const options = { ttl: TTL, tags: [kit.tag("t")] } as const
       const gate = yield* makeGate
-      const first = yield* Effect.fork(inner.getOrCompute("k", gate.compute, options))
+      const first = yield* forkChild(inner.getOrCompute("k", gate.compute, options))
       yield* gate.started
       yield* invalidate(kit)
       yield* gives(inner.getOrCompute("k", Effect.succeed("new"), options), "new")
@@ -51,9 +64,9 @@ const rulesOf = (way: string, invalidate: Invalidate): Rules => ({
       const inner = kit.store.namespace("inner")
       const options = { ttl: TTL, staleIfError: TTL, tags: [kit.tag("t")] } as const
       yield* inner.set("k", "old", options)
-      yield* TestClock.adjust(TTL)
+      yield* adjustClock(TTL)
       const gate = yield* makeGate
-      const caller = yield* Effect.fork(inner.getOrCompute("k", gate.compute, options))
+      const caller = yield* forkChild(inner.getOrCompute("k", gate.compute, options))
       yield* gate.started
       yield* invalidate(kit)
       yield* gate.end(Effect.fail("no"))
@@ -64,11 +77,11 @@ const rulesOf = (way: string, invalidate: Invalidate): Rules => ({
     Effect.gen(function* () {
       const inner = kit.store.namespace("inner")
       yield* inner.set("k", "old", { ttl: TTL, staleWhileRevalidate: TTL, tags: [kit.tag("t")] })
-      yield* TestClock.adjust(TTL)
+      yield* adjustClock(TTL)
       const gate = yield* makeGate
       // The value's ttl is asked for just before it would be stored.
       let ended = false
-      const ttl = (): Duration.DurationInput => {
+      const ttl = (): DurationInput => {
         ended = true
         return TTL
       }
@@ -98,7 +111,7 @@ const outlasts =
   (kit) =>
     Effect.gen(function* () {
       const gate = yield* makeGate
-      const caller = yield* Effect.fork(kit.store.getOrCompute("k", gate.compute, TTL))
+      const caller = yield* forkChild(kit.store.getOrCompute("k", gate.compute, TTL))
       yield* gate.started
       yield* write(kit)
       yield* gate.end(Effect.succeed("old"))
@@ -139,7 +152,7 @@ export const invalidation: Rules = {
   "an unrelated invalidation leaves a compute alone": ({ store, tag }) =>
     Effect.gen(function* () {
       const gate = yield* makeGate
-      const caller = yield* Effect.fork(store.getOrCompute("k", gate.compute, { ttl: TTL, tags: [tag("mine")] }))
+      const caller = yield* forkChild(store.getOrCompute("k", gate.compute, { ttl: TTL, tags: [tag("mine")] }))
       yield* gate.started
       yield* Effect.all([store.delete("other"), store.invalidateTags([tag("other")]), store.namespace("below").purge])
       yield* gate.end(Effect.succeed("v"))

@@ -52,7 +52,7 @@ export const keys: Rules = {
   "keys at the limits work": ({ store }) =>
     Effect.forEach(
       [nested(64), "x".repeat(2 ** 20)],
-      (key) => Effect.zipRight(store.set(key, "v", TTL), holds(store, key, "v")),
+      (key) => Effect.andThen(store.set(key, "v", TTL), holds(store, key, "v")),
       { discard: true }
     ),
 

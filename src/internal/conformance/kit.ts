@@ -1,13 +1,14 @@
 /** What the rules of the contract suite are written with. */
 import { assert } from "@effect/vitest"
-import * as Cause from "effect/Cause"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import type * as Fiber from "effect/Fiber"
+import * as Fiber from "effect/Fiber"
 import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
 import type { Store } from "../../Store.js"
+import { forkChild } from "../runtime/effect.js"
+import { defectOf } from "../runtime/testing.js"
 import { realSleep } from "../runtime/time.js"
 
 /** Long enough that no server expires an entry in real time while a test runs. */
@@ -44,11 +45,14 @@ export const forkMisses = <A, E>(
 ): Effect.Effect<Fiber.Fiber<A, E>, unknown> =>
   Effect.gen(function* () {
     const { misses } = yield* store.stats
-    const fiber = yield* Effect.fork(calls)
+    const fiber = yield* forkChild(calls)
     const arrived = Effect.map(store.stats, (stats) => stats.misses >= misses + count)
     yield* until(`${count} callers have missed`, arrived)
     return fiber
   })
+
+export const joinAll = <A, E>(fibers: ReadonlyArray<Fiber.Fiber<A, E>>): Effect.Effect<Array<A>, E> =>
+  Effect.forEach(fibers, (fiber) => Fiber.join(fiber))
 
 export const times = <A, E>(count: number, call: Effect.Effect<A, E>): Effect.Effect<Array<A>, E> =>
   Effect.all(Effect.replicate(call, count), { concurrency: "unbounded" })
@@ -69,8 +73,8 @@ export const makeGate: Effect.Effect<Gate> = Effect.gen(function* () {
   let runs = 0
   return {
     compute: Effect.sync(() => runs++).pipe(
-      Effect.zipRight(Deferred.succeed(started, undefined)),
-      Effect.zipRight(Deferred.await(result)),
+      Effect.andThen(Deferred.succeed(started, undefined)),
+      Effect.andThen(Deferred.await(result)),
       Effect.onInterrupt(() => Deferred.succeed(interrupted, undefined))
     ),
     started: Deferred.await(started),
@@ -80,7 +84,9 @@ export const makeGate: Effect.Effect<Gate> = Effect.gen(function* () {
   }
 })
 
-export const unreachable: Effect.Effect<never> = Effect.dieMessage("this compute should not have run")
+export const dieWith = (message: string): Effect.Effect<never> => Effect.suspend(() => Effect.die(new Error(message)))
+
+export const unreachable: Effect.Effect<never> = dieWith("this compute should not have run")
 
 export const gives = <A>(effect: Effect.Effect<A, unknown>, expected: A): Effect.Effect<void, unknown> =>
   Effect.map(effect, (actual) => assert.deepStrictEqual(actual, expected))
@@ -100,7 +106,7 @@ export const failsWith = (effect: Effect.Effect<unknown, unknown>, error: unknow
 /** The defect of `effect`, whose message has to match. */
 export const diesWith = (effect: Effect.Effect<unknown, unknown>, message: RegExp): Effect.Effect<unknown> =>
   Effect.map(Effect.exit(effect), (exit) => {
-    const defect = Exit.isFailure(exit) ? Option.getOrUndefined(Cause.dieOption(exit.cause)) : undefined
+    const defect = Exit.isFailure(exit) ? defectOf(exit.cause) : undefined
     assert.instanceOf(defect, Error, `expected a defect matching ${message}`)
     assert.match(defect.message, message)
     return defect

@@ -1,11 +1,10 @@
 import { assert } from "@effect/vitest"
-import * as Context from "effect/Context"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
-import * as FiberRef from "effect/FiberRef"
-import * as TestClock from "effect/TestClock"
+import { forkChild, serviceKey } from "../runtime/effect.js"
+import { adjustClock, makeFiberLocal, yieldNow } from "../runtime/testing.js"
 import { diesWith, failsWith, forkMisses, gives, holds, makeGate, type Rules, TTL, times, unreachable } from "./kit.js"
 
 export const oneCompute: Rules = {
@@ -17,7 +16,7 @@ export const oneCompute: Rules = {
         yield* gate.end(Effect.succeed(value))
         yield* gives(Fiber.join(callers), Array(100).fill(value))
         assert.strictEqual(gate.runs(), 1)
-        yield* TestClock.adjust(TTL)
+        yield* adjustClock(TTL)
       }
     }),
 
@@ -63,8 +62,8 @@ export const oneCompute: Rules = {
   "thousands of callers that are interrupted at once leave no flight behind": ({ store }) =>
     Effect.gen(function* () {
       for (let index = 0; index < 2000; index++) {
-        const caller = yield* Effect.fork(store.getOrCompute("k", Effect.never, TTL))
-        for (let step = 0; step < index % 4; step++) yield* Effect.yieldNow()
+        const caller = yield* forkChild(store.getOrCompute("k", Effect.never, TTL))
+        for (let step = 0; step < index % 4; step++) yield* yieldNow
         yield* Fiber.interrupt(caller)
       }
       yield* gives(store.getOrCompute("k", Effect.succeed("v"), TTL), "v")
@@ -72,15 +71,15 @@ export const oneCompute: Rules = {
 
   "a compute has the first caller's context and fiber refs, and a Scope that closes when it ends": ({ store }) =>
     Effect.gen(function* () {
-      const User = Context.GenericTag<string>("User")
-      const locale = FiberRef.unsafeMake("en")
+      const User = serviceKey<string>("User")
+      const locale = makeFiberLocal("locale", "en")
       let released = false
       const compute = Effect.gen(function* () {
         yield* Effect.addFinalizer(() => Effect.sync(() => (released = true)))
-        return [yield* User, yield* FiberRef.get(locale), released]
+        return [yield* User, yield* locale.get, released]
       })
       const call = store.getOrCompute("k", compute, TTL)
-      yield* gives(call.pipe(Effect.provideService(User, "ada"), Effect.locally(locale, "fr")), ["ada", "fr", false])
+      yield* gives(locale.locally(Effect.provideService(call, User, "ada"), "fr"), ["ada", "fr", false])
       assert.isTrue(released)
     }),
 
@@ -103,7 +102,7 @@ export const oneCompute: Rules = {
       const go = yield* Deferred.make<void>()
       const link = (key: number): Effect.Effect<unknown> => {
         const next = store.getOrCompute((key + 1) % 3, unreachable, TTL)
-        return diesWith(store.getOrCompute(key, Effect.zipRight(Deferred.await(go), next), TTL), /its own result/)
+        return diesWith(store.getOrCompute(key, Effect.andThen(Deferred.await(go), next), TTL), /its own result/)
       }
       const ring = yield* forkMisses(store, 3, Effect.forEach([0, 1, 2], link, { concurrency: "unbounded" }))
       yield* Deferred.succeed(go, undefined)

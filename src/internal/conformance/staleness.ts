@@ -1,13 +1,13 @@
 import { assert } from "@effect/vitest"
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
-import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import * as Logger from "effect/Logger"
-import * as TestClock from "effect/TestClock"
+import { adjustClock, wasInterrupted, withLoggers } from "../runtime/testing.js"
 import {
   comesToHold,
   diesWith,
+  dieWith,
   failsWith,
   forkMisses,
   gives,
@@ -27,7 +27,7 @@ export const staleness: Rules = {
   "readers of a stale entry get it at once, and one refresh runs behind them": ({ store }) =>
     Effect.gen(function* () {
       yield* store.set("k", "old", REVALIDATED)
-      yield* TestClock.adjust(TTL)
+      yield* adjustClock(TTL)
       yield* lacks(store, "k")
       const gate = yield* makeGate
       yield* gives(times(10, store.getOrCompute("k", gate.compute, REVALIDATED)), Array(10).fill("old"))
@@ -40,15 +40,12 @@ export const staleness: Rules = {
   "a refresh that fails is logged, and a later read tries again": ({ store }) =>
     Effect.gen(function* () {
       const causes: Array<unknown> = []
-      const logger = Logger.replace(
-        Logger.defaultLogger,
-        Logger.make(({ cause }) => causes.push(Cause.squash(cause)))
-      )
+      const logger = Logger.make(({ cause }) => causes.push(Cause.squash(cause)))
       yield* store.set("k", "old", REVALIDATED)
-      yield* TestClock.adjust(TTL)
+      yield* adjustClock(TTL)
       const gate = yield* makeGate
       const readers = times(10, store.getOrCompute("k", gate.compute, REVALIDATED))
-      yield* gives(Effect.provide(readers, logger), Array(10).fill("old"))
+      yield* gives(withLoggers(readers, logger), Array(10).fill("old"))
       yield* gate.end(Effect.fail("no"))
       yield* until(
         "the failure is logged",
@@ -66,18 +63,18 @@ export const staleness: Rules = {
   "past its stale window an entry is computed in the foreground": ({ store }) =>
     Effect.gen(function* () {
       yield* store.set("k", "old", REVALIDATED)
-      yield* TestClock.adjust("20 minutes")
+      yield* adjustClock("20 minutes")
       yield* gives(store.getOrCompute("k", Effect.succeed("new"), REVALIDATED), "new")
     }),
 
   "a refresh outlives a caller who joined it and left": ({ store }) =>
     Effect.gen(function* () {
       yield* store.set("k", "old", REVALIDATED)
-      yield* TestClock.adjust(TTL)
+      yield* adjustClock(TTL)
       const gate = yield* makeGate
       yield* store.getOrCompute("k", gate.compute, REVALIDATED)
       yield* gate.started
-      yield* TestClock.adjust(TTL)
+      yield* adjustClock(TTL)
       yield* Effect.flatMap(forkMisses(store, 1, store.getOrCompute("k", unreachable, TTL)), Fiber.interrupt)
       yield* gate.end(Effect.succeed("new"))
       yield* comesToHold(store, "k", "new")
@@ -86,17 +83,17 @@ export const staleness: Rules = {
   "staleIfError stands in for a failure or a defect, within its window": ({ store }) =>
     Effect.gen(function* () {
       yield* store.set("k", "old", BACKED)
-      yield* TestClock.adjust(TTL)
+      yield* adjustClock(TTL)
       yield* gives(store.getOrCompute("k", Effect.fail("no"), BACKED), "old")
       yield* gives(store.getOrCompute("k", Effect.die("bug"), BACKED), "old")
-      yield* TestClock.adjust(TTL)
+      yield* adjustClock(TTL)
       yield* failsWith(store.getOrCompute("k", Effect.fail("no"), BACKED), "no")
     }),
 
   "staleIfError stands in for neither an interruption nor a refresh": ({ store }) =>
     Effect.gen(function* () {
       yield* store.set("k", "old", { ...BACKED, ttl: 0 })
-      assert.isTrue(Exit.isInterrupted(yield* Effect.exit(store.getOrCompute("k", Effect.interrupt, BACKED))))
+      assert.isTrue(wasInterrupted(yield* Effect.exit(store.getOrCompute("k", Effect.interrupt, BACKED))))
       yield* failsWith(store.refresh("k", Effect.fail("no"), BACKED), "no")
       yield* gives(store.getOrCompute("k", Effect.fail("no"), BACKED), "old")
       yield* gives(store.getOrCompute("k", Effect.succeed("new"), BACKED), "new")
@@ -105,11 +102,11 @@ export const staleness: Rules = {
   "failureTtl repeats a typed failure for that long, and never a defect": ({ store }) =>
     Effect.gen(function* () {
       const options = { ttl: TTL, failureTtl: "1 minute" } as const
-      yield* diesWith(store.getOrCompute("k", Effect.dieMessage("bug"), options), /bug/)
+      yield* diesWith(store.getOrCompute("k", dieWith("bug"), options), /bug/)
       yield* failsWith(store.getOrCompute("k", Effect.fail("no"), options), "no")
-      yield* TestClock.adjust(59_999)
+      yield* adjustClock(59_999)
       yield* failsWith(store.getOrCompute("k", unreachable, options), "no")
-      yield* TestClock.adjust(1)
+      yield* adjustClock(1)
       yield* gives(store.getOrCompute("k", Effect.succeed("v"), options), "v")
     }),
 
@@ -117,7 +114,7 @@ export const staleness: Rules = {
     Effect.gen(function* () {
       const options = { ...BACKED, failureTtl: "1 minute" } as const
       yield* store.set("k", "old", options)
-      yield* TestClock.adjust(TTL)
+      yield* adjustClock(TTL)
       yield* gives(store.getOrCompute("k", Effect.fail("no"), options), "old")
       yield* gives(store.getOrCompute("k", Effect.succeed("new"), options), "old")
     })

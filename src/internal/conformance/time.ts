@@ -3,29 +3,29 @@ import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
 import * as Option from "effect/Option"
-import * as Random from "effect/Random"
-import * as TestClock from "effect/TestClock"
+import { forkChild } from "../runtime/effect.js"
+import { adjustClock, withFixedRandom } from "../runtime/testing.js"
 import { diesWith, forkMisses, gives, holds, lacks, makeGate, type Rules, TTL, times, unreachable } from "./kit.js"
 
 export const time: Rules = {
   "an entry is fresh up to, and not at, the end of its ttl": ({ store }) =>
     Effect.gen(function* () {
       yield* store.set("k", "v", TTL)
-      yield* TestClock.adjust(Duration.subtract(TTL, 1))
+      yield* adjustClock(599_999)
       yield* gives(store.get("k"), Option.some("v"))
-      yield* TestClock.adjust(1)
+      yield* adjustClock(1)
       yield* gives(store.get("k"), Option.none())
     }),
 
   "a ttl counts from when the value is stored": ({ store }) =>
     Effect.gen(function* () {
       const gate = yield* makeGate
-      const caller = yield* Effect.fork(store.getOrCompute("k", gate.compute, TTL))
+      const caller = yield* forkChild(store.getOrCompute("k", gate.compute, TTL))
       yield* gate.started
-      yield* TestClock.adjust("3 hours")
+      yield* adjustClock("3 hours")
       yield* gate.end(Effect.succeed("v"))
       yield* Fiber.join(caller)
-      yield* TestClock.adjust("9 minutes")
+      yield* adjustClock("9 minutes")
       yield* holds(store, "k", "v")
     }),
 
@@ -51,11 +51,11 @@ export const time: Rules = {
         store.set(45, "v", "45 days"),
         store.set("ever", "v", Infinity)
       ])
-      yield* TestClock.adjust(Duration.subtract("30 days", 1))
+      yield* adjustClock(Duration.toMillis(Duration.days(30)) - 1)
       yield* holds(store, 30, "v")
-      yield* TestClock.adjust(1)
+      yield* adjustClock(1)
       yield* Effect.all([lacks(store, 30), holds(store, 45, "v")])
-      yield* TestClock.adjust("3650 days")
+      yield* adjustClock("3650 days")
       yield* Effect.all([lacks(store, 45), holds(store, "ever", "v")])
     }),
 
@@ -63,9 +63,9 @@ export const time: Rules = {
     Effect.gen(function* () {
       yield* store.set("brief", "v", 0.4)
       yield* store.set("long", "v", 600_000.5)
-      yield* TestClock.adjust(600_000)
+      yield* adjustClock(600_000)
       yield* Effect.all([lacks(store, "brief"), holds(store, "long", "v")])
-      yield* TestClock.adjust(1)
+      yield* adjustClock(1)
       yield* lacks(store, "long")
     }),
 
@@ -73,16 +73,16 @@ export const time: Rules = {
     Effect.gen(function* () {
       const ttl = (minutes: unknown): Duration.Duration => Duration.minutes(minutes as number)
       yield* Effect.all([store.set("set", 5, { ttl }), store.getOrCompute("computed", Effect.succeed(6), { ttl })])
-      yield* TestClock.adjust("5 minutes")
+      yield* adjustClock("5 minutes")
       yield* Effect.all([lacks(store, "set"), holds(store, "computed", 6)])
     }),
 
   "jitter shortens a ttl by a share drawn from Random": ({ store }) =>
     Effect.gen(function* () {
-      yield* Effect.withRandom(store.set("k", "v", { ttl: TTL, jitter: 0.5 }), Random.fixed([0.5]))
-      yield* TestClock.adjust(449_999)
+      yield* withFixedRandom(store.set("k", "v", { ttl: TTL, jitter: 0.5 }), 0.5)
+      yield* adjustClock(449_999)
       yield* holds(store, "k", "v")
-      yield* TestClock.adjust(1)
+      yield* adjustClock(1)
       yield* lacks(store, "k")
     }),
 

@@ -8,7 +8,13 @@ export const ROOT = fileURLToPath(new URL("..", import.meta.url))
 export const MIRROR = join(ROOT, "effect4/mirror")
 
 const FOLDERS = ["src", "test", "examples", "bench", "soak"]
-const FILES = ["tsconfig.json", "tsconfig.build.json", "vitest.config.ts", "scripts/system-packages.js"]
+const FILES = [
+  "tsconfig.json",
+  "tsconfig.build.json",
+  "vitest.config.ts",
+  "scripts/system-packages.js",
+  "scripts/released.js"
+]
 const EFFECT_3_ONLY = /\.v3\.|^(examples\/storefront|test\/storefront|test\/released)\//
 
 const filesIn = (base, folder) =>

@@ -1,5 +1,5 @@
 /**
- * A store in a directory: it survives a restart, with no server. It needs the `FileSystem` of `@effect/platform`.
+ * A store in a directory: it survives a restart, with no server. It needs Effect's `FileSystem` service.
  *
  * Several processes may share the directory. Each computes for itself, and an invalidation does not reach a compute
  * that another process has under way.
@@ -8,24 +8,24 @@
  * ```ts
  * import { NodeFileSystem } from "@effect/platform-node"
  * import { Layer } from "effect"
- * import * as FileStore from "effect-cache-store/layers/FileStore"
+ * import * as FileStore from "effect-cache-store/v4/layers/FileStore"
  *
  * export const CacheLive = FileStore.layer({ directory: ".cache" }).pipe(Layer.provide(NodeFileSystem.layer))
  * ```
  *
  * @module
  */
-import { FileSystem } from "@effect/platform/FileSystem"
-import type * as ConfigError from "effect/ConfigError"
-import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
-import * as Layer from "effect/Layer"
+import type * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
 import { badOption, bound, positiveMillis } from "../internal/contract/options.js"
 import { makeStore } from "../internal/engine/StoreImpl.js"
 import { textFormat } from "../internal/remote/format.js"
 import { plainBackend } from "../internal/remote/plainBackend.js"
 import { type Configurable, loadOptions } from "../internal/runtime/config.js"
+import type { DurationInput } from "../internal/runtime/duration.js"
+import { type ConfigError, scopedLayer } from "../internal/runtime/effect.js"
+import { FileSystem } from "../internal/runtime/fileSystem.js"
 import { Directory } from "../internal/stores/file/Directory.js"
 import { fileStorage } from "../internal/stores/file/storage.js"
 import { Store } from "../Store.js"
@@ -39,7 +39,7 @@ export interface Options {
   /** The most that the lengths of the files may add up to: 1 GiB. The least recently used go first. */
   readonly maxBytes?: number | undefined
   /** How often expired files are removed, and other processes' files counted: 1 minute. */
-  readonly cleanupInterval?: Duration.DurationInput | undefined
+  readonly cleanupInterval?: DurationInput | undefined
 }
 
 /** A store that lives as long as the Scope. Its entries stay. */
@@ -58,8 +58,8 @@ export const make = <K = unknown, V = unknown>(
   })
 
 /** Provides `Store.Store`. */
-export const layer = (options: Options): Layer.Layer<Store, never, FileSystem> => Layer.scoped(Store, make(options))
+export const layer = (options: Options): Layer.Layer<Store, never, FileSystem> => scopedLayer(Store, make(options))
 
 /** As `layer`, where any option may be a `Config`. */
-export const layerConfig = (options: Configurable<Options>): Layer.Layer<Store, ConfigError.ConfigError, FileSystem> =>
-  Layer.scoped(Store, Effect.flatMap(loadOptions(options), make))
+export const layerConfig = (options: Configurable<Options>): Layer.Layer<Store, ConfigError, FileSystem> =>
+  scopedLayer(Store, Effect.flatMap(loadOptions(options), make))

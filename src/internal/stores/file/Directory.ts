@@ -1,10 +1,10 @@
 /** The files of a store, each written whole or not at all. It keeps no state. */
-import type { PlatformError } from "@effect/platform/Error"
-import type { FileSystem } from "@effect/platform/FileSystem"
+
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import { randomToken } from "../../remote/token.js"
-import { fileName, formatUntil, parseFile, type StoredFile, temporaryName, UNTIL_OFFSET } from "./fileFormat.js"
+import { type FileSystem, type PlatformError, reasonOf } from "../../runtime/fileSystem.js"
+import { fileName, formatStart, parseFile, type StoredFile, temporaryName } from "./fileFormat.js"
 
 const PRIVATE_DIRECTORY = 0o700
 const PRIVATE_FILE = 0o600
@@ -19,7 +19,7 @@ export const toBytes = (text: string): Uint8Array => encoder.encode(text)
 const failedAs =
   (reason: string) =>
   (error: PlatformError): boolean =>
-    error._tag === "SystemError" && error.reason === reason
+    reasonOf(error) === reason
 
 const orMissing = <A>(effect: Effect.Effect<A, PlatformError>): Effect.Effect<A | undefined, PlatformError> =>
   Effect.catchIf(effect, failedAs("NotFound"), () => Effect.succeed(undefined))
@@ -59,15 +59,16 @@ export class Directory {
 
   /** Nothing if `name` is missing or no regular file. */
   head(name: string): Effect.Effect<FileHead | undefined, PlatformError> {
-    return Effect.gen(this, function* () {
-      const path = this.pathOf(name)
-      const info = yield* this.fs.stat(path)
+    const { fs } = this
+    const path = this.pathOf(name)
+    return Effect.gen(function* () {
+      const info = yield* fs.stat(path)
       if (info.type !== "File") return undefined
-      const start = yield* Effect.flatMap(this.fs.open(path), (file) => file.readAlloc(HEAD_BYTES))
+      const start = yield* Effect.flatMap(fs.open(path), (file) => file.readAlloc(HEAD_BYTES))
       const text = decoder.decode(Option.getOrUndefined(start))
       const isCut = text.length === HEAD_BYTES && /^ecsf1 [ -~]*$/.test(text)
       return {
-        text: isCut ? yield* this.fs.readFileString(path) : text,
+        text: isCut ? yield* fs.readFileString(path) : text,
         bytes: Number(info.size),
         modifiedAtMillis: Option.getOrUndefined(info.mtime)?.getTime() ?? 0
       }
@@ -97,11 +98,12 @@ export class Directory {
 
   /** In place: writing the file anew could bring it back after another process had deleted it. */
   setExpiry(key: string, untilMillis: number): Effect.Effect<void, PlatformError> {
-    return Effect.gen(this, function* () {
-      const file = yield* this.fs.open(this.pathOf(fileName(key)), { flag: "r+" })
-      yield* file.seek(UNTIL_OFFSET, "start")
-      yield* file.writeAll(toBytes(formatUntil(untilMillis)))
-    }).pipe(Effect.scoped, orMissing)
+    return this.fs.open(this.pathOf(fileName(key)), { flag: "r+" }).pipe(
+      // From the first byte on: Bun ignores the position of a write, as the platform makes it on Effect 3.
+      Effect.flatMap((file) => file.writeAll(toBytes(formatStart(untilMillis)))),
+      Effect.scoped,
+      orMissing
+    )
   }
 
   remove(name: string): Effect.Effect<void, PlatformError> {
@@ -119,7 +121,7 @@ export class Directory {
     const name = temporaryName(randomToken())
     const write = this.fs.writeFile(this.pathOf(name), bytes, { flag: "wx", mode: PRIVATE_FILE })
     return write.pipe(
-      Effect.catchIf(failedAs("NotFound"), () => Effect.zipRight(this.create(), write)),
+      Effect.catchIf(failedAs("NotFound"), () => Effect.andThen(this.create(), write)),
       Effect.flatMap(() => place(this.pathOf(name))),
       Effect.onError(() => Effect.ignore(this.remove(name))),
       // The system call would go on anyway, and leave its file behind.

@@ -26,28 +26,30 @@ export class Janitor {
   ) {}
 
   clean(now: number): Effect.Effect<void, unknown> {
-    return Effect.gen(this, function* () {
-      yield* this.survey()
+    const self = this
+    return Effect.gen(function* () {
+      yield* self.survey()
       for (let more = true; more; ) {
-        more = this.ledger.expire(now, EXPIRED_PER_STEP)
-        yield* this.removeCondemned(now)
+        more = self.ledger.expire(now, EXPIRED_PER_STEP)
+        yield* self.removeCondemned(now)
       }
     })
   }
 
   sweep(path: string): Effect.Effect<void, unknown> {
-    return Effect.gen(this, function* () {
+    const self = this
+    return Effect.gen(function* () {
       // What is written from here on is newer than the purge, and might be lost, which only costs a compute.
-      yield* this.survey()
+      yield* self.survey()
       const remove = (key: string): Effect.Effect<void, unknown> => {
-        this.ledger.forget(key)
-        return this.removeIfOurs(key, Infinity)
+        self.ledger.forget(key)
+        return self.removeIfOurs(key, Infinity)
       }
-      const keys = this.ledger.keys().filter((key) => isSweptBy(path, key))
+      const keys = self.ledger.keys().filter((key) => isSweptBy(path, key))
       yield* Effect.forEach(
         keys,
         (key) =>
-          this.inTurn(
+          self.inTurn(
             key,
             Effect.suspend(() => remove(key))
           ),
@@ -86,23 +88,24 @@ export class Janitor {
 
   /** Brings the ledger up to date with what earlier runs and other processes have written and removed. */
   private survey(): Effect.Effect<void, unknown> {
-    return Effect.gen(this, function* () {
-      const names = (yield* this.directory.list()).filter((name) => isFileName(name) || isTemporaryName(name))
-      const before = this.surveyed
+    const self = this
+    return Effect.gen(function* () {
+      const names = (yield* self.directory.list()).filter((name) => isFileName(name) || isTemporaryName(name))
+      const before = self.surveyed
       const after = new Map<string, string>()
-      const start = this.rotation % Math.max(1, names.length)
-      this.rotation = start + RECHECKED_PER_SURVEY
+      const start = self.rotation % Math.max(1, names.length)
+      self.rotation = start + RECHECKED_PER_SURVEY
       const unsure = names.filter((name, index) => {
         const key = before.get(name)
         const isDue = (index - start + names.length) % names.length < RECHECKED_PER_SURVEY
-        if (key === undefined || isDue || !this.ledger.has(key)) return true
+        if (key === undefined || isDue || !self.ledger.has(key)) return true
         after.set(name, key)
         return false
       })
       // One unreadable file does not stop the rest.
-      yield* Effect.forEach(unsure, (name) => Effect.ignore(this.examine(name, after)), AT_ONCE)
-      for (const [name, key] of before) if (!after.has(name)) this.ledger.forget(key)
-      this.surveyed = after
+      yield* Effect.forEach(unsure, (name) => Effect.ignore(self.examine(name, after)), AT_ONCE)
+      for (const [name, key] of before) if (!after.has(name)) self.ledger.forget(key)
+      self.surveyed = after
     })
   }
 

@@ -5,9 +5,6 @@ const MAGIC = "ecsf1 "
 const UNTIL_DIGITS = 16
 const FOR_EVER = "9".repeat(UNTIL_DIGITS)
 
-/** The expiry has a fixed place and width, so that it can be changed without replacing the file. */
-export const UNTIL_OFFSET = MAGIC.length
-
 /** A name is a hash, so no key or namespace can name a path. */
 export const fileName = (key: string): string => `${sha256Hex(key)}.ecs`
 export const temporaryName = (token: string): string => `${token}.ecs-tmp`
@@ -17,13 +14,16 @@ export const isTemporaryName = (name: string): boolean => /^[0-9a-f]{24}\.ecs-tm
 /** Whether a store wrote this, if only in part. */
 export const startsLikeOurs = (text: string): boolean => text.startsWith(MAGIC) || MAGIC.startsWith(text)
 
-export const formatUntil = (untilMillis: number): string =>
+const formatUntil = (untilMillis: number): string =>
   untilMillis > Number.MAX_SAFE_INTEGER
     ? FOR_EVER
     : String(Math.max(0, Math.ceil(untilMillis))).padStart(UNTIL_DIGITS, "0")
 
+/** The start of a file has a fixed width, so that the expiry can be changed without replacing the file. */
+export const formatStart = (untilMillis: number): string => MAGIC + formatUntil(untilMillis)
+
 export const formatFile = (key: string, untilMillis: number, content: string): string =>
-  `${MAGIC}${formatUntil(untilMillis)} ${key}\n${content}`
+  `${formatStart(untilMillis)} ${key}\n${content}`
 
 export interface StoredFile {
   readonly key: string

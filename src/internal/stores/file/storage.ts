@@ -1,4 +1,3 @@
-import { isPlatformError } from "@effect/platform/Error"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import { backendError, StoreError } from "../../contract/StoreError.js"
@@ -6,6 +5,9 @@ import type { Trouble } from "../../remote/Circuit.js"
 import { type Driver, orderedStorage } from "../../remote/orderedStorage.js"
 import type { Storage } from "../../remote/storage.js"
 import { isToken, randomToken } from "../../remote/token.js"
+import { catchAll } from "../../runtime/effect.js"
+import { millisOn } from "../../runtime/fiber.js"
+import { isPlatformError } from "../../runtime/fileSystem.js"
 import { forkCleanup } from "../cleanup.js"
 import { type Directory, toBytes } from "./Directory.js"
 import { fileName, formatFile } from "./fileFormat.js"
@@ -81,16 +83,14 @@ export const fileStorage = (
       // Other processes write too, so there may be work at any time.
       dueAtMillis: (now) => now,
       run: (now) =>
-        Effect.catchAll(janitor.clean(now), (error) =>
-          Effect.logWarning(`${NAME}: cleanup failed: ${explain(error).message}`)
-        )
+        catchAll(janitor.clean(now), (error) => Effect.logWarning(`${NAME}: cleanup failed: ${explain(error).message}`))
     })
     return {
       ...storage,
       put: (key, value, ttlMillis, onlyIf) =>
-        Effect.zipRight(
+        Effect.andThen(
           storage.put(key, value, ttlMillis, onlyIf),
-          Effect.clockWith((clock) => janitor.removeCondemned(clock.unsafeCurrentTimeMillis()))
+          Effect.clockWith((clock) => janitor.removeCondemned(millisOn(clock)))
         ),
       sweep: (path) =>
         Effect.mapError(janitor.sweep(path), (cause) =>

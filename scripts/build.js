@@ -1,18 +1,35 @@
 // Compiles the source once for each major of Effect: into dist for Effect 3, and into dist/v4 for Effect 4.
-import { execFileSync } from "node:child_process"
-import { cpSync, rmSync } from "node:fs"
-import { createRequire } from "node:module"
+// It does nothing if the last build is up to date, and leaves checking types to `npm run check`.
+import { createHash } from "node:crypto"
+import { chmodSync, cpSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
-import { MIRROR, mirror, ROOT } from "./mirror.js"
+import { guardEntries } from "./guard-entries.js"
+import { filesIn, HOMES, mirror, ROOT } from "./mirror.js"
+import { runNode, TSC } from "./run.js"
 
-const tsc = createRequire(import.meta.url).resolve("typescript/bin/tsc")
+const DIST = join(ROOT, "dist")
+const STAMP = join(ROOT, ".cache/build-stamp")
+const SETTINGS = ["package.json", "package-lock.json", "tsconfig.json", "tsconfig.build.json"]
+
+const hash = createHash("sha256")
+for (const path of [...SETTINGS, ...filesIn(ROOT, "src"), ...filesIn(ROOT, "scripts")]) {
+  if (existsSync(join(ROOT, path))) hash.update(path).update(readFileSync(join(ROOT, path)))
+}
+const stamp = hash.digest("hex")
+const outputs = [STAMP, ...Object.values(HOMES).map((home) => join(home, "dist"))]
 
 mirror()
-for (const cwd of [ROOT, MIRROR]) {
-  rmSync(join(cwd, "dist"), { recursive: true, force: true })
-  execFileSync(process.execPath, [tsc, "-p", "tsconfig.build.json", ...process.argv.slice(2)], {
-    cwd,
-    stdio: "inherit"
-  })
+if (!outputs.every(existsSync) || readFileSync(STAMP, "utf8") !== stamp) {
+  for (const output of outputs) rmSync(output, { recursive: true, force: true })
+  await Promise.all(
+    Object.entries(HOMES).map(async ([major, cwd]) => {
+      await runNode([TSC, "-p", "tsconfig.build.json", "--noCheck"], { cwd })
+      guardEntries(join(cwd, "dist"), major)
+    })
+  )
+  cpSync(join(HOMES[4], "dist"), join(DIST, "v4"), { recursive: true })
+  const { bin = {} } = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"))
+  for (const path of Object.values(bin)) chmodSync(join(ROOT, path), 0o755)
+  mkdirSync(join(ROOT, ".cache"), { recursive: true })
+  writeFileSync(STAMP, stamp)
 }
-cpSync(join(MIRROR, "dist"), join(ROOT, "dist/v4"), { recursive: true })

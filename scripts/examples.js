@@ -9,10 +9,14 @@ const filesIn = (directory, ending) =>
 export const examplesIn = (path) => {
   const text = readFileSync(path, "utf8")
   const prose = path.endsWith(".ts") ? text.replace(/^ \* ?/gm, "") : text
-  return [...prose.matchAll(/^```ts\n(.*?)^```$/gms)].map(([, code]) => code)
+  return [...prose.matchAll(/^```ts\n(.*?)^```$/gms)].map(([, code], index) => ({
+    name: `${path.replace(/\W/g, "-")}-${index + 1}`,
+    major: majorOf(code),
+    code
+  }))
 }
 
-export const allExamples = () =>
-  ["README.md", ...filesIn("docs", ".md"), ...filesIn("src", ".ts")].flatMap((path) =>
-    examplesIn(path).map((code, index) => ({ name: `${path.replace(/\W/g, "-")}-${index + 1}`, code }))
-  )
+/** Effect 4, unless it imports what only Effect 3 can use. */
+const majorOf = (code) => (/from "(effect-cache-store(?!\/v4)(\/.*)?|@effect\/platform(\/.*)?)"/.test(code) ? 3 : 4)
+
+export const allPages = () => ["README.md", ...filesIn("docs", ".md"), ...filesIn("src", ".ts")]

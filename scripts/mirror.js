@@ -6,6 +6,8 @@ import { fileURLToPath } from "node:url"
 
 export const ROOT = fileURLToPath(new URL("..", import.meta.url))
 export const MIRROR = join(ROOT, "effect4/mirror")
+/** Where the project's files are for each major. */
+export const HOMES = { 3: ROOT, 4: MIRROR }
 
 const FOLDERS = ["src", "test", "examples", "bench", "soak"]
 const FILES = [
@@ -17,7 +19,7 @@ const FILES = [
 ]
 const EFFECT_3_ONLY = /\.v3\.|^(examples\/storefront|test\/storefront|test\/released)\//
 
-const filesIn = (base, folder) =>
+export const filesIn = (base, folder) =>
   existsSync(join(base, folder))
     ? readdirSync(join(base, folder), { recursive: true, withFileTypes: true })
         .filter((entry) => entry.isFile())

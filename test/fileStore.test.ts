@@ -1,13 +1,14 @@
 import { mkdirSync, readdirSync, readFileSync, rmSync, statSync, utimesSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
-import { expect, it } from "@effect/vitest"
-import { Effect, Schema, TestClock } from "effect"
+import { expect } from "@effect/vitest"
+import { Effect, Schema } from "effect"
 import { diesWith, gives, holds, lacks, TTL, until } from "../src/internal/conformance/kit.js"
+import { adjustClock, scopedTest } from "../src/internal/runtime/testing.js"
 import { openFileStore, temporaryDirectory } from "./support/files.js"
 import { held, range, withLogs } from "./support/observe.js"
 
 const test = (name, body) =>
-  it.scoped(name, () =>
+  scopedTest(name, () =>
     withLogs(() =>
       Effect.flatMap(temporaryDirectory, (parent) => {
         const directory = join(parent, "cache")
@@ -19,7 +20,7 @@ const test = (name, body) =>
   )
 
 const bytesOf = (paths) => paths.reduce((sum, path) => sum + (statSync(path, { throwIfNoEntry: false })?.size ?? 0), 0)
-const cleansUntil = (what, holds) => until(what, Effect.map(TestClock.adjust("1 minute"), holds))
+const cleansUntil = (what, holds) => until(what, Effect.map(adjustClock("1 minute"), holds))
 const reasonOf = (effect) => Effect.map(Effect.flip(effect), ({ reason }) => reason)
 
 test("entries and invalidations survive a restart", function* ({ open }) {
@@ -127,8 +128,8 @@ test("a value that cannot be stored fails set, is returned by getOrCompute, and 
     }
     yield* gives(store.getOrCompute("k", Effect.succeed(value), TTL), value)
   }
-  expect((yield* Effect.flip(store.set("k", new URL("a:b"), TTL))).message).toMatch(
-    /instance of URL; give the namespace a schema/
+  expect((yield* Effect.flip(store.set("k", new (class Basket {})(), TTL))).message).toMatch(
+    /instance of Basket.*schema/
   )
 })
 

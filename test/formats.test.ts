@@ -88,7 +88,6 @@ describe("values", () => {
       [new (class Registry extends Map {})(), "Registry"],
       [{ at: [/x/] }, "RegExp"],
       [new Error("x"), "Error"],
-      [Data.struct({ a: 1 }), "an instance"],
       [{ f() {} }, "a function"],
       [{ [Symbol()]: 1 }, "not plain"],
       [range(100_000).reduce((inner) => [inner], []), "depth"]

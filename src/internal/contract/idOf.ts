@@ -1,4 +1,5 @@
-import { type Id, InvalidKey, isOwnId, keyId } from "./key.js"
+import { InvalidKey } from "../data/keyText.js"
+import { type Id, isOwnId, keyId } from "./key.js"
 import { StoreError } from "./StoreError.js"
 
 /** The id of a key that a user passed to `operation`. Throws the defect of a bad key. */

@@ -1,42 +1,52 @@
-/** What Effect's data types consist of, for use as keys. Only data modules are imported, none of the runtime. */
-import * as BigDecimal from "effect/BigDecimal"
-import * as Chunk from "effect/Chunk"
+/** What Effect 3's data types consist of, as keys and as stored values. */
 import * as Data from "effect/Data"
 import * as DateTime from "effect/DateTime"
 import * as Duration from "effect/Duration"
 import * as Either from "effect/Either"
-import * as HashMap from "effect/HashMap"
-import * as HashSet from "effect/HashSet"
 import * as List from "effect/List"
 import * as Option from "effect/Option"
-import * as Redacted from "effect/Redacted"
+import type { KeyTypes } from "../data/keyText.js"
+import { COMMON_MAKERS, commonValueParts, keyParts, type ValueMakers, type ValueParts } from "./effectDataCommon.js"
 
-export interface EffectData {
-  readonly name: string
-  readonly items: Iterable<unknown>
-  readonly unordered?: boolean
-  readonly secret?: boolean
-}
+const STRUCT: unknown = Object.getPrototypeOf(Data.struct({}))
+const TUPLE: unknown = Object.getPrototypeOf(Data.tuple())
 
-/** `Data.struct`, `Data.Class`, tagged enums and `Schema.Class`: values that are their own fields. */
-export const isStructural = (value: object): boolean => value instanceof Data.Structural
-
-export const describeEffectData = (value: object): EffectData | undefined => {
-  if (Option.isOption(value)) return { name: value._tag, items: Option.toArray(value) }
+export const valueParts = (value: object): ValueParts | undefined => {
+  const prototype: unknown = Object.getPrototypeOf(value)
+  if (prototype === STRUCT) return { name: "Struct", items: Object.entries(value) }
+  if (prototype === TUPLE) return { name: "Tuple", items: value as Array<unknown> }
   if (Either.isEither(value)) return { name: value._tag, items: [Either.merge(value)] }
-  if (Redacted.isRedacted(value)) return { name: "Redacted", items: [Redacted.value(value)], secret: true }
-  if (Chunk.isChunk(value)) return { name: "Chunk", items: value }
   if (List.isList(value)) return { name: "List", items: value }
-  if (HashMap.isHashMap(value)) return { name: "HashMap", items: value, unordered: true }
-  if (HashSet.isHashSet(value)) return { name: "HashSet", items: value, unordered: true }
-  if (Duration.isDuration(value)) return { name: "Duration", items: Option.toArray(Duration.toNanos(value)) }
+  if (Duration.isDuration(value)) {
+    return { name: "Duration", items: [value.value._tag === "Nanos" ? value.value.nanos : Duration.toMillis(value)] }
+  }
   if (DateTime.isDateTime(value)) {
-    const zone = DateTime.isZoned(value) ? [DateTime.zoneToString(value.zone)] : []
+    const zone = DateTime.isZoned(value) ? [value.zone._tag === "Named" ? value.zone.id : value.zone.offset] : []
     return { name: "DateTime", items: [value.epochMillis, ...zone] }
   }
-  if (BigDecimal.isBigDecimal(value)) {
-    const normal = BigDecimal.normalize(value)
-    return { name: "BigDecimal", items: [normal.value, normal.scale] }
+  return commonValueParts(value)
+}
+
+export const VALUE_MAKERS: ValueMakers = {
+  ...COMMON_MAKERS,
+  Left: ([value]: [unknown]) => Either.left(value),
+  Right: ([value]: [unknown]) => Either.right(value),
+  List: (items: Array<unknown>) => List.fromIterable(items),
+  Struct: (fields: Array<[string, unknown]>) => Data.unsafeStruct(Object.fromEntries(fields)),
+  Tuple: (items: Array<unknown>) => Data.array(items),
+  Duration: ([amount]: [number | bigint]) => {
+    if (amount < 0) throw new RangeError("Effect 3 has no negative durations")
+    return Duration.decode(amount)
+  },
+  DateTime: ([millis, timeZone]: [number, (string | number)?]) =>
+    timeZone === undefined ? DateTime.unsafeMake(millis) : DateTime.unsafeMakeZoned(millis, { timeZone })
+}
+
+export const EFFECT_KEY_TYPES: KeyTypes = {
+  isStructural: (key) => key instanceof Data.Structural,
+  describe: (key) => {
+    if (Duration.isDuration(key)) return { name: "Duration", items: Option.toArray(Duration.toNanos(key)) }
+    if (!DateTime.isDateTime(key) || !DateTime.isZoned(key)) return keyParts(key, valueParts)
+    return { name: "DateTime", items: [key.epochMillis, DateTime.zoneToString(key.zone)] }
   }
-  return undefined
 }

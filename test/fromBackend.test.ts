@@ -1,6 +1,6 @@
-import { expect, it } from "@effect/vitest"
-import { Effect, Fiber, Layer, Option, TestClock } from "effect"
+import { Effect, Fiber, Layer, Option } from "effect"
 import { LRUStore, Store, TieredStore, TTLStore } from "effect-cache-store"
+import { expect } from "vitest"
 import {
   diesWith,
   forkMisses,
@@ -13,6 +13,8 @@ import {
   unreachable,
   until
 } from "../src/internal/conformance/kit.js"
+import { forkChild } from "../src/internal/runtime/effect.js"
+import { adjustClock, scopedTest } from "../src/internal/runtime/testing.js"
 import { withLogs } from "./support/observe.js"
 
 /** A store over a Map, whose calls a test can hold up or break through `hooks`. */
@@ -21,7 +23,10 @@ const hooked = (options = {}) => {
   const hooks = { afterGet: () => Effect.void, beforeSet: () => Effect.void }
   const make = Store.fromBackend({
     holds: "text",
-    get: (key) => Effect.tap(Effect.succeed(Option.fromNullable(values.get(key))), () => hooks.afterGet(key)),
+    get: (key) =>
+      Effect.tap(Effect.succeed(values.has(key) ? Option.some(values.get(key)) : Option.none()), () =>
+        hooks.afterGet(key)
+      ),
     set: (key, value) => Effect.map(hooks.beforeSet(key), () => values.set(key, value)),
     delete: (key) => Effect.sync(() => values.delete(key)),
     ...options
@@ -33,20 +38,20 @@ const onEntries = (effect) => (key) => (key.startsWith("e/") ? effect : Effect.v
 const tierOver = (remote, options = {}) =>
   TieredStore.make({ local: LRUStore.layer({ maxSize: 10 }), remote: Layer.succeed(Store.Store, remote), ...options })
 
-it.scoped("a slow write cannot land after a later delete", () =>
+scopedTest("a slow write cannot land after a later delete", () =>
   Effect.gen(function* () {
     const { store, hooks } = yield* hooked({ timeout: "1 minute" })
     const gate = yield* makeGate
     hooks.beforeSet = onEntries(gate.compute)
-    const caller = yield* Effect.fork(store.getOrCompute("k", Effect.succeed("old"), TTL))
+    const caller = yield* forkChild(store.getOrCompute("k", Effect.succeed("old"), TTL))
     yield* gate.started
-    const deleting = yield* Effect.fork(store.delete("k"))
-    yield* Effect.all([TestClock.adjust(1), gate.end(Effect.void), Fiber.join(deleting), Fiber.join(caller)])
+    const deleting = yield* forkChild(store.delete("k"))
+    yield* Effect.all([adjustClock(1), gate.end(Effect.void), Fiber.join(deleting), Fiber.join(caller)])
     yield* lacks(store, "k")
   })
 )
 
-it.scoped("a delete that is stuck behind a write that timed out fails, and is not silently undone", () =>
+scopedTest("a delete that is stuck behind a write that timed out fails, and is not silently undone", () =>
   Effect.gen(function* () {
     const { store, hooks } = yield* hooked({ timeout: 200 })
     hooks.beforeSet = onEntries(Effect.never)
@@ -60,7 +65,7 @@ for (const [how, trouble] of Object.entries({
   dies: Effect.die("bug"),
   hangs: Effect.never
 })) {
-  it.scoped(`a backend that ${how} makes a slow cache: one compute, few logs, an open circuit, and recovery`, () =>
+  scopedTest(`a backend that ${how} makes a slow cache: one compute, few logs, an open circuit, and recovery`, () =>
     withLogs((lines) =>
       Effect.gen(function* () {
         const { store, hooks } = yield* hooked({ timeout: 100 })
@@ -82,14 +87,14 @@ for (const [how, trouble] of Object.entries({
   )
 }
 
-it.scoped("a bad backend is a defect that names what is wrong", () =>
+scopedTest("a bad backend is a defect that names what is wrong", () =>
   Effect.all([
     diesWith(hooked({ holds: "bytes" }), /holds must be/),
     diesWith(hooked({ delete: undefined }), /delete must be/)
   ])
 )
 
-it.scoped("a local hit asks the remote store nothing", () =>
+scopedTest("a local hit asks the remote store nothing", () =>
   Effect.gen(function* () {
     const { store: remote, hooks } = yield* hooked()
     const tier = yield* tierOver(remote)
@@ -107,7 +112,7 @@ it.scoped("a local hit asks the remote store nothing", () =>
   })
 )
 
-it.scoped("a local copy lives for the shorter of localTtl and the time its entry has left", () =>
+scopedTest("a local copy lives for the shorter of localTtl and the time its entry has left", () =>
   Effect.gen(function* () {
     const remote = yield* TTLStore.make()
     const tier = yield* tierOver(remote, { localTtl: "1 hour" })
@@ -119,11 +124,11 @@ it.scoped("a local copy lives for the shorter of localTtl and the time its entry
     ])
     yield* Effect.all([
       remote.set("long", 2, "1 day"),
-      TestClock.adjust("2 seconds"),
+      adjustClock("2 seconds"),
       lacks(tier, "brief"),
       holds(tier, "long", 1)
     ])
-    yield* Effect.all([TestClock.adjust("1 hour"), holds(tier, "long", 2)])
+    yield* Effect.all([adjustClock("1 hour"), holds(tier, "long", 2)])
   })
 )
 
@@ -132,14 +137,14 @@ for (const [way, invalidate] of Object.entries({
   purge: (store) => store.purge,
   "tag invalidation": (store) => store.invalidateTags(["t"])
 })) {
-  it.scoped(`a ${way} during a remote read keeps that read out of the local tier`, () =>
+  scopedTest(`a ${way} during a remote read keeps that read out of the local tier`, () =>
     Effect.gen(function* () {
       const { store: remote, hooks } = yield* hooked({ timeout: "1 minute" })
       const tier = yield* tierOver(remote)
       const gate = yield* makeGate
       yield* remote.set("k", "old", { ttl: TTL, tags: ["t"] })
       hooks.afterGet = (key) => (key.startsWith("t/") ? gate.compute : Effect.void)
-      const reader = yield* Effect.fork(tier.get("k"))
+      const reader = yield* forkChild(tier.get("k"))
       yield* Effect.all([gate.started, invalidate(tier), gate.end(Effect.void)])
       yield* gives(Fiber.join(reader), Option.some("old"))
       yield* lacks(tier, "k")
@@ -147,7 +152,7 @@ for (const [way, invalidate] of Object.entries({
   )
 }
 
-it.scoped("a tier's bad options are defects", () =>
+scopedTest("a tier's bad options are defects", () =>
   Effect.gen(function* () {
     const { store } = yield* hooked()
     yield* diesWith(tierOver(store, { local: Layer.succeed(Store.Store, store) }), /local must be a TTLStore/)

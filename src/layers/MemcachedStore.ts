@@ -12,13 +12,13 @@
  *
  * @module
  */
-import type * as ConfigError from "effect/ConfigError"
 import * as Effect from "effect/Effect"
-import * as Layer from "effect/Layer"
+import type * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
 import { makeStore } from "../internal/engine/StoreImpl.js"
 import { decodeFleetOptions, type FleetOptions, fleetBackend } from "../internal/remote/fleetBackend.js"
 import { type Configurable, loadOptions } from "../internal/runtime/config.js"
+import { type ConfigError, scopedLayer } from "../internal/runtime/effect.js"
 import { memcachedStorage } from "../internal/stores/memcached/storage.js"
 import { Store } from "../Store.js"
 
@@ -37,8 +37,8 @@ export const make = <K = unknown, V = unknown>(options: Options): Effect.Effect<
   })
 
 /** Provides `Store.Store`. */
-export const layer = (options: Options): Layer.Layer<Store> => Layer.scoped(Store, make(options))
+export const layer = (options: Options): Layer.Layer<Store> => scopedLayer(Store, make(options))
 
 /** As `layer`, where any option may be a `Config`. */
-export const layerConfig = (options: Configurable<Options>): Layer.Layer<Store, ConfigError.ConfigError> =>
-  Layer.scoped(Store, Effect.flatMap(loadOptions(options), make))
+export const layerConfig = (options: Configurable<Options>): Layer.Layer<Store, ConfigError> =>
+  scopedLayer(Store, Effect.flatMap(loadOptions(options), make))

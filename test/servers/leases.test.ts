@@ -12,6 +12,7 @@ import {
   unreachable,
   until
 } from "../../src/internal/conformance/kit.js"
+import { forkChild } from "../../src/internal/runtime/effect.js"
 import { range } from "../support/observe.js"
 import { live } from "./support/effects.js"
 import { fleetStores, open, uniquePrefix } from "./support/stores.js"
@@ -32,7 +33,7 @@ describe.each(Object.entries(fleetStores(inject("servers"))))("two stores on %s"
   const computing = (store, key, options = TTL) =>
     Effect.gen(function* () {
       const gate = yield* makeGate
-      const caller = yield* Effect.fork(store.getOrCompute(key, gate.compute, options))
+      const caller = yield* forkChild(store.getOrCompute(key, gate.compute, options))
       yield* gate.started
       return { gate, caller }
     })
@@ -57,7 +58,7 @@ describe.each(Object.entries(fleetStores(inject("servers"))))("two stores on %s"
   live("a batch publishes the keys it leased before it waits for the rest", function* () {
     const [a, b] = yield* pair()
     const { gate } = yield* computing(a, 2)
-    const batch = yield* Effect.fork(b.getOrComputeMany([1, 2, 3], Effect.succeed, TTL))
+    const batch = yield* forkChild(b.getOrComputeMany([1, 2, 3], Effect.succeed, TTL))
     yield* Effect.all([comesToHold(a, 1, 1), comesToHold(a, 3, 3), gate.end(Effect.succeed("a"))])
     yield* gives(Fiber.join(batch), [1, "a", 3])
   })

@@ -5,6 +5,7 @@ import { Store } from "effect-cache-store"
 import * as MemcachedStore from "effect-cache-store/layers/MemcachedStore"
 import { expect, inject } from "vitest"
 import { diesWith, gives, holds, lacks, makeGate, TTL, until } from "../../src/internal/conformance/kit.js"
+import { forkChild } from "../../src/internal/runtime/effect.js"
 import { held, range } from "../support/observe.js"
 import { live, started, wait } from "./support/effects.js"
 import { HOST, startMemcached } from "./support/processes.js"
@@ -59,7 +60,7 @@ live("an evicted token makes its entries misses, and never comes back", function
   const store = yield* open({ servers, prefix })
   const options = { ttl: TTL, tags: ["t"] }
   const gate = yield* makeGate
-  const caller = yield* Effect.fork(store.getOrCompute("computing", gate.compute, options))
+  const caller = yield* forkChild(store.getOrCompute("computing", gate.compute, options))
   yield* Effect.all([
     gate.started,
     store.set("k", 1, options),

@@ -7,10 +7,10 @@
  */
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
-import * as FiberId from "effect/FiberId"
 import type { Claimant, Ending, Lease } from "../contract/backend.js"
 import type { StoreError } from "../contract/StoreError.js"
 import { type Entry, expiryOf } from "../data/entry.js"
+import { catchAll, makeDeferred } from "../runtime/effect.js"
 import { moment, NEVER } from "../runtime/time.js"
 import { heartbeatKey } from "./layout.js"
 import { isUnstorable, type Records } from "./Records.js"
@@ -60,19 +60,20 @@ export class FleetLease implements Lease {
       const text = formatRecord(this.key, { version: this.version, entry: this.previous, lease: this.stamp })
       return storage.swap(this.key, replacing, text, Math.max(leaseMillis, this.previousMillis(now)))
     })
-    return Effect.gen(this, function* () {
-      held.set(this.version, this)
+    const self = this
+    return Effect.gen(function* () {
+      held.set(self.version, self)
       // A refresh is as out of date as the entry it refreshes, even if it names other tags.
-      const tags = [...new Set([...this.claimant.tags, ...(this.previous?.tags ?? [])])]
-      const keys = [heartbeatKey(this.version), ...this.records.tokenKeys(tags)]
+      const tags = [...new Set([...self.claimant.tags, ...(self.previous?.tags ?? [])])]
+      const keys = [heartbeatKey(self.version), ...self.records.tokenKeys(tags)]
       const [, ...tokens] = yield* storage.holdTokens(keys, leaseMillis)
-      this.stamp = { tags, tokens }
+      self.stamp = { tags, tokens }
       const isTaken = yield* Effect.catchIf(put, isUnstorable, () => {
         // The entry is so near the server's limit that the lease does not fit beside it.
-        this.previous = undefined
+        self.previous = undefined
         return put
       })
-      if (!isTaken) yield* this.stopBeating()
+      if (!isTaken) yield* self.stopBeating()
       return isTaken
     }).pipe(Effect.onError(() => Effect.sync(() => held.delete(this.version))))
   }
@@ -97,15 +98,17 @@ export class FleetLease implements Lease {
   private end(step: () => Effect.Effect<Step, StoreError>): Effect.Effect<Ending> {
     return Effect.suspend(() => {
       if (this.ending !== undefined) return Deferred.await(this.ending)
-      const ending = Deferred.unsafeMake<Ending>(FiberId.none)
+      const ending = makeDeferred<Ending>()
       this.ending = ending
       // Every check is sent after this moment, so one that passes vouches for all that came before it.
       const checkedAt = moment()
       return step().pipe(
-        Effect.catchAll((error) => Effect.succeed({ stood: false, stored: false, error })),
+        catchAll((error) => Effect.succeed({ stood: false, stored: false, error })),
         Effect.tap(({ error }) =>
           // A server that has just timed out is not waited for again; the heartbeat lapses by itself.
-          error?.reason === "Timeout" ? void this.fleet.held.delete(this.version) : this.stopBeating()
+          error?.reason === "Timeout"
+            ? Effect.sync(() => void this.fleet.held.delete(this.version))
+            : this.stopBeating()
         ),
         Effect.map(({ stood, stored, error }): Ending => ({ asOf: stood ? checkedAt : NEVER, stored, error })),
         Effect.onExit((exit) => Deferred.done(ending, exit))
@@ -128,29 +131,31 @@ export class FleetLease implements Lease {
   }
 
   private restore(now: number): Effect.Effect<Step, StoreError> {
-    return Effect.gen(this, function* () {
-      const { key, previous } = this
-      const ttlMillis = this.previousMillis(now)
+    const self = this
+    return Effect.gen(function* () {
+      const { key, previous } = self
+      const ttlMillis = self.previousMillis(now)
       const text =
-        previous && ttlMillis > 0 ? this.records.format(key, previous, previous.payload, previous.tokens) : undefined
-      const tokensStand = yield* this.tokensStand(0, 0)
-      const wasMine = yield* this.fleet.storage.swap(key, this.version, text, ttlMillis)
+        previous && ttlMillis > 0 ? self.records.format(key, previous, previous.payload, previous.tokens) : undefined
+      const tokensStand = yield* self.tokensStand(0, 0)
+      const wasMine = yield* self.fleet.storage.swap(key, self.version, text, ttlMillis)
       return { stood: tokensStand && wasMine, stored: false }
     })
   }
 
   private replace(entry: Entry | undefined, now: number): Effect.Effect<Step, StoreError> {
     const { key, records } = this
-    return Effect.gen(this, function* () {
+    const self = this
+    return Effect.gen(function* () {
       const ttlMillis = entry === undefined ? 0 : expiryOf(entry) - now
       const payload = entry && (yield* records.payloads.encode(entry.value))
       const tagCount = entry?.tags.length ?? 0
-      if (!(yield* this.tokensStand(tagCount, ttlMillis))) return yield* this.restore(now)
-      const tokens = this.stamp.tokens.slice(0, this.stamp.tokens.length - this.stamp.tags.length + tagCount)
+      if (!(yield* self.tokensStand(tagCount, ttlMillis))) return yield* self.restore(now)
+      const tokens = self.stamp.tokens.slice(0, self.stamp.tokens.length - self.stamp.tags.length + tagCount)
       const text = entry && records.format(key, entry, payload, tokens)
-      const stored = yield* this.fleet.storage.swap(key, this.version, text, ttlMillis)
+      const stored = yield* self.fleet.storage.swap(key, self.version, text, ttlMillis)
       // Any other compute found no fresh entry, so no tier has a copy that it outdates.
-      if (stored && this.claimant.forced) yield* records.announce(this.claimant)
+      if (stored && self.claimant.forced) yield* records.announce(self.claimant)
       return { stood: stored, stored }
     }).pipe(
       Effect.catchIf(isUnstorable, (error) =>

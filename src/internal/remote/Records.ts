@@ -32,7 +32,7 @@ export const invalidateTags = <A>(
   tags: ReadonlyArray<string>,
   sender: string | undefined
 ): Effect.Effect<void, StoreError> =>
-  Effect.zipRight(
+  Effect.andThen(
     Effect.forEach(tags, (tag) => remote.storage.delete(tagKey(tag)), { concurrency: TOKEN_CONCURRENCY }),
     announce(remote, { _tag: "Tags", tags }, sender)
   )
@@ -63,7 +63,7 @@ export class Records<A> {
       readOne: ({ id }, resume) => this.reader.readOne(id, resume),
       write: (address, entry, now) => this.write(address, entry, now),
       claim,
-      purge: Effect.zipRight(
+      purge: Effect.andThen(
         storage.delete(namespaceKey(path)),
         announce(this.remote, { _tag: "Purge", path }, this.sender)
       ),
@@ -93,14 +93,15 @@ export class Records<A> {
   write(address: Address, entry: Entry | undefined, now: number, onlyIf?: Condition): Effect.Effect<void, StoreError> {
     const { storage } = this.remote
     const key = this.keyOf(address)
-    const remove = Effect.zipRight(storage.delete(key, onlyIf), this.announce(address))
+    const remove = Effect.andThen(storage.delete(key, onlyIf), this.announce(address))
     if (entry === undefined) return remove
-    return Effect.gen(this, function* () {
+    const self = this
+    return Effect.gen(function* () {
       const ttlMillis = expiryOf(entry) - now
-      const payload = yield* this.payloads.encode(entry.value)
-      const tokens = yield* storage.holdTokens(this.tokenKeys(entry.tags), ttlMillis + TOKEN_MARGIN_MILLIS)
-      yield* storage.put(key, this.format(key, entry, payload, tokens), ttlMillis, onlyIf)
-      yield* this.announce(address)
+      const payload = yield* self.payloads.encode(entry.value)
+      const tokens = yield* storage.holdTokens(self.tokenKeys(entry.tags), ttlMillis + TOKEN_MARGIN_MILLIS)
+      yield* storage.put(key, self.format(key, entry, payload, tokens), ttlMillis, onlyIf)
+      yield* self.announce(address)
     }).pipe(Effect.tapError((error) => (isUnstorable(error) ? remove : Effect.void)))
   }
 }

@@ -1,11 +1,11 @@
 /** The rules Across processes, written once for Redis and Memcached. */
 
-import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import type { Backend, Claim, Claimant } from "../contract/backend.js"
 import { timerMillis, windowMillis } from "../contract/options.js"
 import type { StoreError } from "../contract/StoreError.js"
+import type { DurationInput } from "../runtime/duration.js"
 import { moment, realSleep } from "../runtime/time.js"
 import { type Fleet, FleetLease } from "./FleetLease.js"
 import { textFormat } from "./format.js"
@@ -28,11 +28,11 @@ export interface FleetOptions {
   /** Starts every key that the store touches: `ecs`. Stores with equal prefixes share their entries. */
   readonly prefix?: string | undefined
   /** The deadline of each call to the server: 1 second. */
-  readonly timeout?: Duration.DurationInput | undefined
+  readonly timeout?: DurationInput | undefined
   /** How long a lease outlives a holder that stops renewing it: 10 seconds. */
-  readonly leaseTtl?: Duration.DurationInput | undefined
+  readonly leaseTtl?: DurationInput | undefined
   /** How long to wait for another process's compute before computing without storing: 30 seconds. */
-  readonly maxLeaseWait?: Duration.DurationInput | undefined
+  readonly maxLeaseWait?: DurationInput | undefined
 }
 
 export interface FleetSettings {
@@ -60,7 +60,7 @@ const renewLeases = ({ storage, leaseMillis, held }: Fleet): Effect.Effect<never
       (lease) => Effect.ignore(storage.extend(lease.keys, leaseMillis)),
       { concurrency: RENEWAL_CONCURRENCY, discard: true }
     )
-  ).pipe(Effect.zipLeft(realSleep(leaseMillis / RENEWALS_PER_LEASE), { concurrent: true }), Effect.forever)
+  ).pipe(Effect.zip(realSleep(leaseMillis / RENEWALS_PER_LEASE), { concurrent: true }), Effect.forever)
 
 export const fleetBackend = (
   { name, leaseMillis, maxLeaseWaitMillis }: FleetSettings,

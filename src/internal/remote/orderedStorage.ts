@@ -4,6 +4,7 @@ import * as FiberSet from "effect/FiberSet"
 import type * as Scope from "effect/Scope"
 import { MAX_TIMER_MILLIS } from "../contract/options.js"
 import type { StoreError } from "../contract/StoreError.js"
+import { nowOf, withFiber } from "../runtime/fiber.js"
 import { realSleep } from "../runtime/time.js"
 import { Circuit, type CircuitOptions, remoteCalls } from "./Circuit.js"
 import { coalesce, forEachKey } from "./coalesce.js"
@@ -48,7 +49,7 @@ export const orderedStorage = <A>(
     const fork = yield* Effect.interruptible(FiberSet.makeRuntime<never, unknown, never>())
     const run = <B>(effect: Effect.Effect<B, unknown>, limitMillis: number): Promise<B> =>
       new Promise((resolve, reject) => {
-        const lost = Effect.zipRight(realSleep(limitMillis), Effect.fail(new Cause.TimeoutException("no answer")))
+        const lost = Effect.andThen(realSleep(limitMillis), Effect.fail(new Error("no answer")))
         const report = Effect.matchCause(Effect.raceFirst(effect, lost), {
           onSuccess: resolve,
           onFailure: (cause) => reject(Cause.squash(cause))
@@ -105,7 +106,7 @@ export const orderedStorage = <A>(
       Effect.asVoid(remote(name, () => inTurn(key, () => (onlyIf() ? apply() : Effect.void))))
 
     const withNow = <B>(f: (now: number) => Effect.Effect<B, StoreError>): Effect.Effect<B, StoreError> =>
-      Effect.clockWith((clock) => f(clock.unsafeCurrentTimeMillis()))
+      withFiber((fiber) => f(nowOf(fiber)))
 
     return {
       getMany,

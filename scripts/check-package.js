@@ -1,37 +1,92 @@
-// Installs the package as a user would, from a tarball and from git, and runs the README's first example with it.
+// Installs the package as a user would, from a tarball and from git, beside each major of Effect. Then it runs the
+// README's first example and the command, and imports every entry of the other major, which must name the right one.
 import assert from "node:assert/strict"
-import { execFileSync } from "node:child_process"
-import { existsSync, mkdirSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from "node:fs"
+import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs"
 import { tmpdir } from "node:os"
-import { join, resolve } from "node:path"
+import { join } from "node:path"
 import { pathToFileURL } from "node:url"
 import { transformSync } from "esbuild"
-import { examplesIn } from "./examples.js"
+import { ENTRIES, examplesIn } from "./examples.js"
+import { ROOT } from "./mirror.js"
+import { attempt, run, runNode } from "./run.js"
 
-const run = (command, args, cwd) => String(execFileSync(command, args, { cwd, stdio: ["ignore", "pipe", "inherit"] }))
-const WITHOUT_PEERS = ["Store", "TTLStore", "LRUStore", "TinyLFUStore", "Cached", "layers/TieredStore"]
+const { exports } = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"))
+const SUBPATHS = Object.keys(exports)
+  .filter((path) => path.startsWith("./v4"))
+  .map((path) => path.slice("./v4".length))
+const NEEDS_A_PEER = { 3: /Redis|Memcached|Conformance|HttpCache/, 4: /Redis|Memcached|Conformance/ }
+/** These import what one major lacks altogether, so Node reports it, with the advice in the path that it quotes. */
+const CANNOT_LINK = /HttpCache|Conformance/
+const ADVICE = { 3: /Import "effect-cache-store" instead/, 4: /Import "effect-cache-store\/v4" instead/ }
+const ADVICE_IN_PATH = {
+  3: /on-effect-3-import\/effect-cache-store\//,
+  4: /on-effect-4-import\/effect-cache-store\/v4/
+}
+
+const install = (cwd, ...packages) =>
+  run("npm", ["install", "--no-audit", "--no-fund", "--prefer-offline", ...packages], { cwd })
+
+const useRightEntries = async (cwd, major) => {
+  const [{ code }] = examplesIn(join(ROOT, "README.md"))
+  const imports = SUBPATHS.filter((path) => !NEEDS_A_PEER[major].test(path)).map(
+    (path) => `import "${ENTRIES[major]}${path}"\n`
+  )
+  const example = code.replace(/"effect-cache-store(\/v4)?/g, `"${ENTRIES[major]}`)
+  writeFileSync(join(cwd, "main.js"), imports.join("") + transformSync(example, { loader: "ts" }).code)
+  assert.equal(await runNode(["main.js"], { cwd }), "rendering 7\nrendering 7\n")
+  // A module with a top-level await could not be required.
+  await runNode(["--input-type=commonjs", "-e", `require("${ENTRIES[major]}")`], { cwd })
+
+  writeFileSync(join(cwd, "log.csv"), "time,key\n1,a\n2,b\n3,a\n4,a\n")
+  const replay = ["--no", "--", "effect-cache-store", "replay", "log.csv", "--store", "lru", "--size", "2", "--json"]
+  const rows = JSON.parse(await run("npx", replay, { cwd }))
+  assert.deepEqual(rows, [{ store: "lru", size: 2, requests: 4, hitRatio: 0.5 }])
+}
+
+const useWrongEntries = async (cwd, major) => {
+  await install(cwd, "ioredis@5", "memcache@1")
+  for (const path of SUBPATHS) {
+    const entry = ENTRIES[major === 3 ? 4 : 3] + path
+    const { failed, stderr } = await attempt(process.execPath, ["--input-type=module", "-e", `import "${entry}"`], {
+      cwd
+    })
+    assert.ok(failed, `${entry} loads on Effect ${major}`)
+    const [message] = /^\w*Error.*/m.exec(stderr)
+    assert.match(message, (CANNOT_LINK.test(path) ? ADVICE_IN_PATH : ADVICE)[major], `${entry}: ${message}`)
+  }
+}
 
 const scratch = mkdtempSync(join(tmpdir(), "cache-package-"))
-try {
-  run("npm", ["pack", "--silent", "--pack-destination", scratch])
-  const tarball = join(scratch, readdirSync(scratch)[0])
-  execFileSync("npx", ["publint", "--strict", tarball], { stdio: "inherit" })
-  execFileSync("npx", ["attw", "--profile", "esm-only", "--format", "ascii", "--no-summary", tarball], {
-    stdio: "inherit"
-  })
 
-  for (const [name, source] of Object.entries({ tarball, git: `git+${pathToFileURL(resolve("."))}` })) {
-    const app = join(scratch, name)
-    mkdirSync(app)
-    writeFileSync(join(app, "package.json"), '{ "private": true, "type": "module" }')
-    run("npm", ["install", "--no-audit", "--no-fund", source, "effect@3"], app)
-    for (const peer of ["@effect", "ioredis", "memcache"])
-      assert.ok(!existsSync(join(app, "node_modules", peer)), `${peer} was installed`)
-    const imports = WITHOUT_PEERS.map((entry) => `import "effect-cache-store/${entry}"\n`).join("")
-    writeFileSync(join(app, "main.js"), imports + transformSync(examplesIn("README.md")[0], { loader: "ts" }).code)
-    assert.equal(run(process.execPath, ["main.js"], app), "rendering 7\nrendering 7\n")
-    console.log(`The package installs and runs from ${name}`)
+const checkInstall = async (name, source, major) => {
+  const cwd = join(scratch, `${name}-${major}`)
+  mkdirSync(cwd)
+  writeFileSync(join(cwd, "package.json"), '{ "private": true, "type": "module" }')
+  await install(cwd, `effect@${major}`, source)
+  for (const peer of ["@effect", "ioredis", "memcache"]) {
+    assert.ok(!existsSync(join(cwd, "node_modules", peer)), `${peer} was installed`)
   }
-} finally {
-  rmSync(scratch, { recursive: true })
+  await useRightEntries(cwd, major)
+  if (name === "tarball") await useWrongEntries(cwd, major)
+  console.log(`The package installs from ${name} and runs on Effect ${major}`)
 }
+
+const checkTarball = async () => {
+  const packed = await run("npm", ["pack", "--silent", "--pack-destination", scratch], { cwd: ROOT })
+  const tarball = join(scratch, packed.trim())
+  await run("npx", ["--no", "--", "publint", "--strict", tarball], { cwd: ROOT })
+  await run("npx", ["--no", "--", "attw", "--profile", "esm-only", "--format", "ascii", tarball], { cwd: ROOT })
+  for (const major of [4, 3]) await checkInstall("tarball", tarball, major)
+}
+
+/** It installs the last commit, and builds it. */
+const checkGit = async () => {
+  const commit = (await run("git", ["rev-parse", "HEAD"], { cwd: ROOT })).trim()
+  for (const major of [4, 3]) await checkInstall("git", `git+${pathToFileURL(join(ROOT, "."))}#${commit}`, major)
+}
+
+const checks = { tarball: checkTarball, git: checkGit }
+const asked = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(checks)
+const outcomes = await Promise.allSettled(asked.map(async (name) => checks[name]()))
+rmSync(scratch, { recursive: true })
+for (const { status, reason } of outcomes) if (status === "rejected") throw reason

@@ -1,6 +1,9 @@
 // Finds the TypeScript examples of the README, the docs and the doc comments.
 import { readdirSync, readFileSync } from "node:fs"
 
+/** The root entry for each major of Effect. */
+export const ENTRIES = { 3: "effect-cache-store", 4: "effect-cache-store/v4" }
+
 const filesIn = (directory, ending) =>
   readdirSync(directory, { recursive: true })
     .filter((name) => name.endsWith(ending))

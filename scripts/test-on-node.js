@@ -1,4 +1,5 @@
-// `node scripts/test-on-node.js 22` runs the tests on that version of Node, from the binaries behind npm's `node` package.
+// `node scripts/test-on-node.js 22` runs the tests that need no server on that version of Node, on both majors of
+// Effect. Further arguments go to vitest. Node comes from the binaries behind npm's `node` package.
 import { execFileSync } from "node:child_process"
 import { delimiter, resolve } from "node:path"
 
@@ -15,4 +16,4 @@ execFileSync("npm", ["install", "--no-audit", "--no-fund", "--prefix", prefix, `
 const bin = `${prefix}/node_modules/${binaries}/bin`
 const options = { stdio: "inherit", env: { ...process.env, PATH: bin + delimiter + process.env.PATH } }
 execFileSync(`${bin}/node`, ["--version"], options)
-execFileSync(`${bin}/node`, ["node_modules/vitest/vitest.mjs", "run", ...filters], options)
+execFileSync(`${bin}/node`, ["scripts/on.js", "both", "vitest", "run", "--project", "local", ...filters], options)

@@ -1,12 +1,16 @@
-// Runs in a browser, for `scripts/check-browser.js`.
-import { Effect, Layer, Option } from "effect"
+// Runs in a browser, for `scripts/check-browser.js`, which adds `/v4` to the package's name for Effect 4.
+import * as Effect from "effect/Effect"
+import * as Layer from "effect/Layer"
+import * as Option from "effect/Option"
 import { Cached, LRUStore, Store, TieredStore, TinyLFUStore, TTLStore } from "effect-cache-store"
+
+const scopedLayer = Layer.scoped ?? Layer.effect
 
 const overText = Effect.suspend(() => {
   const texts = new Map()
   return Store.fromBackend({
     holds: "text",
-    get: (key) => Effect.sync(() => Option.fromNullable(texts.get(key))),
+    get: (key) => Effect.sync(() => (texts.has(key) ? Option.some(texts.get(key)) : Option.none())),
     set: (key, text) => Effect.sync(() => texts.set(key, text)),
     delete: (key) => Effect.sync(() => texts.delete(key))
   })
@@ -30,7 +34,7 @@ const stores = {
   LRUStore: use(LRUStore.make({ maxSize: 10 })),
   TinyLFUStore: use(TinyLFUStore.make({ maxBytes: 100_000 })),
   fromBackend: use(overText),
-  TieredStore: use(TieredStore.make({ local: TTLStore.layer(), remote: Layer.scoped(Store.Store, overText) }))
+  TieredStore: use(TieredStore.make({ local: TTLStore.layer(), remote: scopedLayer(Store.Store, overText) }))
 }
 
 globalThis.results = Effect.runPromise(Effect.scoped(Effect.all(stores)))

@@ -2,7 +2,7 @@
 import * as Effect from "effect/Effect";
 import type * as Types from "effect/Types";
 import { Store, type StoreError } from "../Store.js";
-import { type StoreImpl, type TypeId } from "./engine/StoreImpl.js";
+import { type TypeId } from "./engine/StoreImpl.js";
 /** A store of any keys and values. */
 interface AnyStore<Err = unknown> {
     readonly [TypeId]: {
@@ -16,9 +16,4 @@ export type StoreContext<S> = S extends undefined ? Store : S extends Effect.Eff
 export type StoreSetupError<S> = S extends Effect.Effect<unknown, infer E, unknown> ? E : never;
 /** How the store's operations can fail. */
 export type StoreFailure<S> = S extends AnyStore<infer Err> ? Err : S extends Effect.Effect<AnyStore<infer Err>, unknown, unknown> ? Err : StoreError;
-/** The namespace `name` of the given store, or of the program's. */
-export declare const findNamespace: (owner: string, options: {
-    readonly name: string;
-    readonly store?: StoreOption;
-} & Parameters<StoreImpl["namespace"]>[1]) => Effect.Effect<StoreImpl, unknown, unknown>;
 export {};

@@ -1,18 +1,26 @@
 // Makes sure that programs are on the PATH: installs their packages where it may, and otherwise says how to.
 import { execSync } from "node:child_process"
-import { existsSync } from "node:fs"
+import { existsSync, readdirSync } from "node:fs"
 import { delimiter, join } from "node:path"
 
 const PACKAGES = {
   "redis-server": { apt: "redis-server", brew: "redis" },
   memcached: { apt: "memcached", brew: "memcached" },
+  postgres: { apt: "postgresql", brew: "postgresql" },
   openssl: { apt: "openssl", brew: "openssl" },
   chromium: { apt: "chromium", brew: "chromium" }
 }
 
+/** Debian keeps the programs of each version of PostgreSQL here, off the PATH. */
+const POSTGRESQL = "/usr/lib/postgresql"
+
+const postgresqlDirectories = () =>
+  (existsSync(POSTGRESQL) ? readdirSync(POSTGRESQL) : [])
+    .sort((a, b) => Number(b) - Number(a))
+    .map((version) => join(POSTGRESQL, version, "bin"))
+
 export const findProgram = (name) =>
-  (process.env.PATH ?? "")
-    .split(delimiter)
+  [...(process.env.PATH ?? "").split(delimiter), ...postgresqlDirectories()]
     .map((directory) => join(directory, name))
     .find((path) => existsSync(path))
 

@@ -20,6 +20,7 @@ import type * as Scope from "effect/Scope"
 import type { Cluster, Redis } from "ioredis"
 import { makeStore } from "../internal/engine/StoreImpl.js"
 import { decodeFleetOptions, type FleetOptions, fleetBackend } from "../internal/remote/fleetBackend.js"
+import { withReplay } from "../internal/remote/replay.js"
 import { type Configurable, loadOptions } from "../internal/runtime/config.js"
 import { type ConfigError, scopedLayer } from "../internal/runtime/effect.js"
 import { openConnection } from "../internal/stores/redis/client.js"
@@ -45,7 +46,7 @@ export type Options = FleetOptions &
         readonly client?: undefined
       }
     | {
-        /** Your own client, as for Sentinel. It must read from primaries, and is left open. */
+        /** Your own client, as for Sentinel. It is left open. */
         readonly client: Redis | Cluster
         readonly url?: undefined
         readonly cluster?: undefined
@@ -57,7 +58,7 @@ export const make = <K = unknown, V = unknown>(options: Options): Effect.Effect<
   Effect.gen(function* () {
     const settings = decodeFleetOptions("RedisStore", options ?? {})
     const storage = yield* redisStorage(settings, yield* openConnection(options ?? {}, settings.timeoutMillis))
-    return yield* makeStore<K, V>(yield* fleetBackend(settings, storage))
+    return yield* makeStore<K, V>(yield* withReplay(yield* fleetBackend(settings, storage)))
   })
 
 /** Provides `Store.Store`. */

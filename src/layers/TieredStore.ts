@@ -29,6 +29,7 @@ import type { DurationInput } from "../internal/runtime/duration.js"
 import { scopedLayer } from "../internal/runtime/effect.js"
 import { tieredBackend } from "../internal/stores/tiered/backend.js"
 import { LocalTier } from "../internal/stores/tiered/LocalTier.js"
+import { watchOutages } from "../internal/stores/tiered/outage.js"
 import { Store } from "../Store.js"
 
 const NAME = "TieredStore"
@@ -41,6 +42,11 @@ export interface Options<E1 = never, R1 = never, E2 = never, R2 = never> {
   readonly remote: Layer.Layer<Store, E2, R2>
   /** The longest that a local copy lives: 1 minute. It never outlives its entry. */
   readonly localTtl?: DurationInput | undefined
+  /**
+   * While the remote store is unreachable, how long the local tier keeps the values that are computed: 0, not at all.
+   * Other processes' invalidations do not reach these values.
+   */
+  readonly outageTtl?: DurationInput | undefined
 }
 
 const build = <E, R>(
@@ -60,15 +66,16 @@ export const make = <K = unknown, V = unknown, E1 = never, R1 = never, E2 = neve
 ): Effect.Effect<Store<K, V>, E1 | E2, R1 | R2 | Scope.Scope> =>
   Effect.gen(function* () {
     const ttlMillis = windowMillis(NAME, "localTtl", options.localTtl ?? "1 minute")
+    const outageTtlMillis = windowMillis(NAME, "outageTtl", options.outageTtl)
     const { memory, name } = (yield* build("local", options.local)).backend
     if (memory === undefined) throw misuse(NAME, `local must be a TTLStore, LRUStore or TinyLFUStore, got ${name}`)
     const remote = yield* build("remote", options.remote)
     const { subscribe } = remote.backend
-    const local = new LocalTier(memory.table, ttlMillis, subscribe === undefined)
+    const local = new LocalTier(memory.table, ttlMillis, subscribe !== undefined)
     if (subscribe !== undefined) yield* subscribe(local)
-    // The local store may outlive this one.
-    yield* Effect.addFinalizer(() => Effect.sync(() => local.onConnection(false)))
-    return yield* makeStore<K, V>(tieredBackend(NAME, local, remote))
+    yield* Effect.addFinalizer(() => Effect.sync(() => local.close()))
+    const outage = outageTtlMillis > 0 ? yield* watchOutages(local, outageTtlMillis) : undefined
+    return yield* makeStore<K, V>(tieredBackend(NAME, local, remote, outage))
   })
 
 /** Provides `Store.Store`. */

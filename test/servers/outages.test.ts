@@ -1,6 +1,7 @@
 import { Effect, Fiber } from "effect"
 import { describe, expect } from "vitest"
 import { forkMisses, gives, holds, lacks, makeGate, TTL, times, until } from "../../src/internal/conformance/kit.js"
+import { forkChild } from "../../src/internal/runtime/effect.js"
 import { range } from "../support/observe.js"
 import { live, started, wait } from "./support/effects.js"
 import { startMember } from "./support/fleet.js"
@@ -12,7 +13,7 @@ const OUTAGES = { frozen: ["freeze", "thaw"], "killed and restarted": ["kill", "
 
 const cachingResumes = (store) => {
   const key = Math.random()
-  const isCached = Effect.zipRight(
+  const isCached = Effect.andThen(
     store.getOrCompute(key, Effect.void, TTL),
     Effect.isSuccess(Effect.flatten(store.get(key)))
   )
@@ -28,7 +29,7 @@ describe.each(Object.entries(SERVERS))("%s", (_, [start, describeStore]) => {
       const other = yield* started(() => startMember(description))
       yield* cachingResumes(store)
       const [before, during] = [yield* makeGate, yield* makeGate]
-      const underWay = yield* Effect.fork(store.getOrCompute("under way", before.compute, TTL))
+      const underWay = yield* forkChild(store.getOrCompute("under way", before.compute, TTL))
       yield* Effect.all([before.started, wait(server[begin]), before.end(Effect.succeed("v"))])
       yield* gives(Fiber.join(underWay), "v")
 
@@ -93,7 +94,7 @@ describe.each(["Redis", "Memcached"])("%s, behind a network that is cut", (name)
     ])
     yield* cachingResumes(cutOff)
     const gate = yield* makeGate
-    const caller = yield* Effect.fork(cutOff.getOrCompute("k", gate.compute, TTL))
+    const caller = yield* forkChild(cutOff.getOrCompute("k", gate.compute, TTL))
     yield* Effect.all([
       gate.started,
       wait(proxy.cut),

@@ -1,5 +1,5 @@
 /**
- * Deadlines and a circuit breaker for the calls to one server. Clients speak in promises and deadlines are in real
+ * A circuit breaker, with deadlines, for the calls to one server. Clients speak in promises and deadlines are in real
  * time, so this does too; `Effect.timeout` on each read would also cost several times the read.
  */
 
@@ -7,8 +7,8 @@ import type * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import { backendError, StoreError } from "../contract/StoreError.js"
 import { callback } from "../runtime/effect.js"
-import { onNextTurn } from "../runtime/time.js"
 import { traced } from "../runtime/tracing.js"
+import { type Call, Deadlines } from "./Deadlines.js"
 
 const FAILURES_TO_OPEN = 3
 const PROBE_INTERVAL_MILLIS = 200
@@ -26,6 +26,8 @@ export interface CircuitOptions {
   readonly probe: (deadline: Deadline) => Promise<unknown>
   /** What went wrong, free of secrets. `refused` is for a healthy server that said no to this one call. */
   readonly explain: (cause: unknown) => Trouble
+  /** How much the server has sent on the present connection. While this grows, it is not silent. */
+  readonly bytesRead?: () => number
   readonly onTimeout?: () => void
 }
 
@@ -41,58 +43,69 @@ export class Circuit {
   /** What calls fail with, while they are not let through. */
   private refusal: StoreError | undefined
   private probeTimer: ReturnType<typeof setTimeout> | undefined
-  private readonly pending = new Set<(error: StoreError) => void>()
+  private readonly deadlines: Deadlines
   private closed = false
 
-  constructor(private readonly options: CircuitOptions) {}
+  constructor(private readonly options: CircuitOptions) {
+    const { name, timeoutMillis, bytesRead, onTimeout } = options
+    const expire = (call: Call): void => {
+      this.fail(call, backendError("Timeout", `${name}: no answer within ${timeoutMillis} ms`), false)
+      onTimeout?.()
+    }
+    this.deadlines = new Deadlines(timeoutMillis, expire, bytesRead)
+  }
+
+  /** Whether calls fail at once. */
+  get isOpen(): boolean {
+    return this.refusal !== undefined
+  }
 
   /** Rejects only with `StoreError`. */
   call<A>(send: (deadline: Deadline) => Promise<A>): Promise<A> {
     return this.refusal === undefined ? this.withDeadline(send) : Promise.reject(this.refusal)
   }
 
-  close(): void {
+  /** Fails the calls that are waiting, and all later ones. */
+  close(why = "the store's Scope has closed"): void {
     this.closed = true
-    this.refusal = backendError("Unavailable", `${this.options.name}: the store's Scope has closed`)
+    this.refusal = backendError("Unavailable", `${this.options.name}: ${why}`)
     clearTimeout(this.probeTimer)
-    for (const fail of this.pending) fail(this.refusal)
+    while (this.deadlines.earliest !== undefined) this.fail(this.deadlines.earliest, this.refusal, false)
+    this.deadlines.stop()
   }
 
   private withDeadline<A>(send: (deadline: Deadline) => Promise<A>): Promise<A> {
-    const { name, timeoutMillis, explain, onTimeout } = this.options
     return new Promise((resolve, reject) => {
-      const deadline = { passed: false }
-      const end = (): boolean => {
-        deadline.passed = true
-        clearTimeout(timer)
-        return this.pending.delete(fail)
-      }
-      const fail = (error: StoreError, refused = false): void => {
-        if (!end()) return
-        this.record(refused ? undefined : error)
-        reject(error)
-      }
-      const expire = (): void => {
-        if (deadline.passed) return
-        fail(backendError("Timeout", `${name}: no answer within ${timeoutMillis} ms`))
-        onTimeout?.()
-      }
-      // After a pause of this process, timers fire before sockets are read: give the answer its turn.
-      const timer = setTimeout(onNextTurn, timeoutMillis, expire)
-      this.pending.add(fail)
+      const call = this.deadlines.start(reject)
       const succeed = (value: A): void => {
-        if (!end()) return
+        if (!this.deadlines.end(call, true)) return
         this.record(undefined)
         resolve(value)
       }
-      const start = async (): Promise<A> => send(deadline)
-      start().then(succeed, (cause) => {
-        if (cause instanceof StoreError) return fail(cause, cause.reason === "TooLarge" || cause.reason === "Encode")
-        const trouble = explain(cause)
-        const reason = trouble.tooLarge ? "TooLarge" : "Unavailable"
-        fail(backendError(reason, `${name}: ${trouble.message}`, trouble.cause), trouble.refused || trouble.tooLarge)
-      })
+      try {
+        send(call).then(succeed, (cause) => this.failWith(call, cause))
+      } catch (cause) {
+        this.failWith(call, cause)
+      }
     })
+  }
+
+  private failWith(call: Call, cause: unknown): void {
+    if (call.passed) return
+    if (cause instanceof StoreError) {
+      this.fail(call, cause, cause.reason === "TooLarge" || cause.reason === "Encode")
+      return
+    }
+    const { message, refused = false, tooLarge = false, cause: shown } = this.options.explain(cause)
+    const error = backendError(tooLarge ? "TooLarge" : "Unavailable", `${this.options.name}: ${message}`, shown)
+    this.fail(call, error, refused || tooLarge)
+  }
+
+  /** A refusal is an answer, and shows that the server is healthy. */
+  private fail(call: Call, error: StoreError, isRefusal: boolean): void {
+    this.deadlines.end(call, isRefusal)
+    this.record(isRefusal ? undefined : error)
+    call.reject(error)
   }
 
   private record(failure: StoreError | undefined): void {

@@ -1,12 +1,15 @@
-/** Making, and looking after, the `ioredis` client of a store. */
+/** Making the `ioredis` client of a store, or checking the user's. */
+import { isIP } from "node:net"
 import * as Effect from "effect/Effect"
 import * as Redacted from "effect/Redacted"
 import type * as Scope from "effect/Scope"
 import { Cluster, Redis, type RedisOptions } from "ioredis"
 import { badOption, MAX_TIMER_MILLIS, misuse } from "../../contract/options.js"
-import type { Trouble } from "../../remote/Circuit.js"
+import { type Client, Connection, isCluster } from "./Connection.js"
+import { replaceSilentSockets } from "./silence.js"
 
-export type Client = Redis | Cluster
+export { type Client, Connection, clientPrefix, isCluster, primaries } from "./Connection.js"
+export { explain } from "./explain.js"
 
 export type ClusterNode = string | Redacted.Redacted | { readonly host: string; readonly port: number }
 
@@ -20,6 +23,9 @@ const NAME = "RedisStore"
 const DEFAULT_PORT = 6379
 
 const retryDelayMillis = (attempt: number): number => Math.min(25 * attempt, 250)
+
+/** Node sends no server name (SNI) unless it is told one, and an address is not allowed to be one. */
+const tlsFor = (host = ""): NonNullable<RedisOptions["tls"]> => (isIP(host) === 0 ? { servername: host } : {})
 
 /** A bad URL is never quoted: it may hold a password. */
 const parseUrl = (option: string, given: unknown): { readonly text: string; readonly options: RedisOptions } => {
@@ -49,24 +55,22 @@ const parseNode = (node: ClusterNode): RedisOptions => {
   return parseUrl("each node of cluster", text.includes("://") ? text : `redis://${text}`).options
 }
 
-const connect = ({ url, cluster }: Options, timeoutMillis: number): Client => {
-  const patienceMillis = Math.min(Math.max(3 * timeoutMillis, 3000), MAX_TIMER_MILLIS)
+const connect = ({ url, cluster }: Options): Client => {
   const common = {
     // A call that has failed must not be made later, behind its caller's back.
     autoResendUnfulfilledCommands: false,
     maxRetriesPerRequest: 0,
-    // A connection that has gone silent is replaced.
-    socketTimeout: patienceMillis,
-    connectTimeout: patienceMillis,
+    // `replaceSilentSockets` takes its place.
+    connectTimeout: 0,
     disconnectTimeout: 0
   }
   if (cluster === undefined) {
-    return new Redis(parseUrl("url", url).text, {
+    const { text, options } = parseUrl("url", url)
+    return new Redis(text, {
       ...common,
+      ...(options.tls && { tls: tlsFor(options.host) }),
       enableOfflineQueue: false,
-      retryStrategy: retryDelayMillis,
-      // After a failover behind one address, the connection is still to the demoted server.
-      reconnectOnError: (error) => error.message.startsWith("READONLY")
+      retryStrategy: retryDelayMillis
     })
   }
   if (!Array.isArray(cluster) || cluster.length === 0) throw badOption(NAME, "cluster", "an array of nodes", cluster)
@@ -81,102 +85,66 @@ const connect = ({ url, cluster }: Options, timeoutMillis: number): Client => {
       // A certificate names the host, not its address.
       ...(credentials.tls && { dnsLookup: (host, done) => done(null, host) })
     }
-  )
+  ).on("+node", ({ options }: Redis) => {
+    // The node has not connected yet.
+    if (options.tls) options.tls = tlsFor(options.host)
+  })
 }
 
-/** The errors of `ioredis` hold the command's arguments, passwords included, so only their messages are passed on. */
-export const explain = (cause: unknown): Trouble => {
-  const { lastNodeError } = cause as { lastNodeError?: unknown }
-  const error = (lastNodeError ?? cause) as Error & { code?: string }
-  const said = (error.message || error.code || "the connection failed").replace(/,? with args beginning.*/s, "")
-  if (/^(WRONGPASS|NOAUTH|ERR .*(AUTH|password))/.test(said)) {
-    return { message: `authentication failed; check the user name and password (${said})` }
-  }
-  if (error.name === "MaxRetriesPerRequestError") return { message: "the connection closed before the reply" }
-  if (said.startsWith("OOM")) return { message: "the server is full (OOM); give it a maxmemory-policy", refused: true }
-  return {
-    message: said.replace(/'.*' key/s, "a key"),
-    refused: error.name === "ReplyError" && !/^(LOADING|BUSY|CLUSTERDOWN|MASTERDOWN)/.test(said)
-  }
-}
-
-export interface Connection {
-  readonly client: Client
-  /** Nothing while the client is ready; otherwise, the outcome of its next attempt to connect. */
-  whenReady(): Promise<void> | undefined
-}
-
-/** Calls wait here and not in the client's offline queue, from which they would be sent after their deadline. */
-const watch = (client: Client): Effect.Effect<Connection, never, Scope.Scope> =>
-  Effect.gen(function* () {
-    let lastError: unknown
-    let attempt: { promise: Promise<void>; resolve(): void; reject(error: unknown): void } | undefined
-    const listeners = {
-      error: (error: unknown): void => {
-        // What follows a refused password is a closed socket, which says less.
-        lastError ??= error
-      },
-      ready: (): void => {
-        lastError = undefined
-        attempt?.resolve()
-        attempt = undefined
-      },
-      close: (): void => {
-        attempt?.reject(lastError ?? new Error("the connection closed"))
-        attempt = undefined
-        lastError = undefined
-      }
-    }
-    // Any number of stores may share the caller's client.
-    const addRoom = (count: number): unknown =>
-      client.getMaxListeners() > 0 && client.setMaxListeners(client.getMaxListeners() + count)
-    addRoom(1)
-    for (const [event, listener] of Object.entries(listeners)) client.on(event, listener)
-    yield* Effect.addFinalizer(() =>
-      Effect.sync(() => {
-        for (const [event, listener] of Object.entries(listeners)) client.off(event, listener)
-        addRoom(-1)
-      })
+const checkClient = (client: Client): void => {
+  if (typeof client?.duplicate !== "function") throw badOption(NAME, "client", "an ioredis client", typeof client)
+  if (typeof client.status !== "string") {
+    throw misuse(
+      NAME,
+      "client must be an ioredis client, and this looks like one of node-redis (the redis package); " +
+        "install ioredis, and give url or a client made with it"
     )
-    const whenReady = (): Promise<void> | undefined => {
-      if (client.status === "ready") return undefined
-      if (client.status === "end") return Promise.reject(new Error("the client has been closed"))
-      if (client.status === "wait") client.connect().catch(() => {})
-      if (attempt === undefined) {
-        const ends = { resolve: (): void => {}, reject: (_: unknown): void => {} }
-        const promise = new Promise<void>((resolve, reject) => Object.assign(ends, { resolve, reject }))
-        attempt = { promise, ...ends }
-      }
-      return attempt.promise
+  }
+}
+
+/** A replica may not have heard of an invalidation yet, so a client that reads from one is copied to read from primaries. */
+const copyForPrimaries = (client: Client): Client | undefined => {
+  if (isCluster(client)) {
+    return client.options.scaleReads === "master" ? undefined : client.duplicate([], { scaleReads: "master" })
+  }
+  return client.options.sentinels && client.options.role === "slave" ? client.duplicate({ role: "master" }) : undefined
+}
+
+const owned = (client: Client): Effect.Effect<Client, never, Scope.Scope> =>
+  Effect.acquireRelease(
+    // Without a listener, the client prints its errors.
+    Effect.sync(() => client.on("error", () => {})),
+    () => Effect.sync(() => client.disconnect())
+  )
+
+const openClient = (options: Options, timeoutMillis: number): Effect.Effect<Client, never, Scope.Scope> =>
+  Effect.gen(function* () {
+    const { url, cluster, client } = options
+    if ([url, cluster, client].filter((given) => given !== undefined).length !== 1) {
+      throw misuse(NAME, "exactly one of url, cluster and client is required")
     }
-    return { client, whenReady }
+    if (client === undefined) {
+      const own = yield* owned(connect(options))
+      const patienceMillis = Math.min(Math.max(3 * timeoutMillis, 3000), MAX_TIMER_MILLIS)
+      yield* Effect.forkScoped(Effect.interruptible(replaceSilentSockets(own, patienceMillis)))
+      return own
+    }
+    checkClient(client)
+    if (!isCluster(client) && client.options.sentinels && !client.options.failoverDetector) {
+      yield* Effect.logWarning(
+        `${NAME}: give the Sentinel client failoverDetector: true. Without it, the client stays with the old primary ` +
+          "after a failover, and the invalidations that it sends there are lost"
+      )
+    }
+    const copy = copyForPrimaries(client)
+    return copy === undefined ? client : yield* owned(copy)
   })
 
 export const openConnection = (
   options: Options,
   timeoutMillis: number
 ): Effect.Effect<Connection, never, Scope.Scope> =>
-  Effect.gen(function* () {
-    const { url, cluster, client } = options
-    if ([url, cluster, client].filter((given) => given !== undefined).length !== 1) {
-      throw misuse(NAME, "exactly one of url, cluster and client is required")
-    }
-    if (client !== undefined) {
-      if (typeof client?.duplicate !== "function") throw badOption(NAME, "client", "an ioredis client", typeof client)
-      return yield* watch(client)
-    }
-    const own = yield* Effect.acquireRelease(
-      // Without a listener, the client prints its errors.
-      Effect.sync(() => connect(options, timeoutMillis).on("error", () => {})),
-      (own) => Effect.sync(() => own.disconnect())
-    )
-    return yield* watch(own)
-  })
-
-export const isCluster = (client: Client): client is Cluster => client.isCluster
-
-export const primaries = (client: Client): Array<Redis> => (isCluster(client) ? client.nodes("master") : [client])
-
-/** What the client itself puts before keys. It leaves patterns and channels alone. */
-export const clientPrefix = (client: Client): string =>
-  client.options.keyPrefix || (isCluster(client) ? client.options.redisOptions?.keyPrefix : undefined) || ""
+  Effect.acquireRelease(
+    Effect.map(openClient(options, timeoutMillis), (client) => new Connection(client)),
+    (connection) => Effect.sync(connection.close)
+  )

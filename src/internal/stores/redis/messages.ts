@@ -2,6 +2,7 @@
 import type { Change } from "../../contract/backend.js"
 import { decodeValue, encodeValue } from "../../remote/codec.js"
 import { seal, unseal } from "../../remote/record.js"
+import { type Connection, clientPrefix } from "./Connection.js"
 
 export interface Message {
   readonly change: Change
@@ -14,6 +15,10 @@ const isChange = (change: Change): boolean =>
   change._tag === "Tags"
     ? Array.isArray(change.tags)
     : typeof change.path === "string" && (change._tag === "Purge" || (change._tag === "Key" && "id" in change))
+
+/** Channels are common to all the databases of a server. A client may change its database, so this is asked each time. */
+export const channelOf = (connection: Connection, prefix: string): string =>
+  `${clientPrefix(connection.client)}${prefix}changes:${connection.database}`
 
 export const formatMessage = (message: Message): string => seal("", encodeValue(message))
 

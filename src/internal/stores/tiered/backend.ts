@@ -1,23 +1,49 @@
 import * as Effect from "effect/Effect"
-import type { Backend, Change, Claim, Lease, NamespaceBackend } from "../../contract/backend.js"
+import type { Backend, Change, Claim, Claimant, Lease, NamespaceBackend } from "../../contract/backend.js"
 import type { NamespaceHandle } from "../../contract/handle.js"
 import type { Namespace } from "../../contract/Namespace.js"
 import { type Address, type Entry, isFresh } from "../../data/entry.js"
-import type { Partition } from "../../data/Table.js"
+import { isOutage } from "../../remote/replay.js"
+import { nowOf, withFiber } from "../../runtime/fiber.js"
 import type { LocalTier } from "./LocalTier.js"
+import type { Outage } from "./outage.js"
 
-const tieredShelf = (
+type KeepsOffline = NamespaceBackend & { keepOffline?: (claimant: Claimant, entry: Entry, now: number) => void }
+
+/** Of a large read that failed, this many keys are all but sure to include one on the node that is down. */
+const KEYS_TO_PROBE = 64
+
+/** `twin` is the namespace as the last of the remote stores knows it: the paths of its changes and hidden tags. */
+const openNamespace = (
   local: LocalTier,
-  near: Partition<Namespace>,
-  path: string,
-  far: NamespaceBackend
-): NamespaceBackend => {
+  outage: Outage | undefined,
+  namespace: Namespace,
+  twin: Namespace,
+  far: KeepsOffline
+): KeepsOffline => {
+  const { path } = twin
+  const near = local.open(path, namespace)
+
+  const watched = (read: NamespaceBackend["read"]): NamespaceBackend["read"] =>
+    outage === undefined
+      ? read
+      : (lookups, now, touch) =>
+          Effect.mapError(read(lookups, now, touch), (error) => {
+            const again = lookups.slice(0, KEYS_TO_PROBE).map(({ id, key, tags }) => ({ id, key, tags }))
+            if (isOutage(error)) outage.begin(withFiber((fiber) => readShared(again, nowOf(fiber), false)))
+            return error
+          })
+  const readShared: NamespaceBackend["read"] =
+    far.readShared ?? ((lookups, now, touch) => far.read(lookups, now, touch))
+  const readFar = watched((lookups, now, touch) => far.read(lookups, now, touch))
+
   const copyIfCurrent = (address: Address, entry: Entry | undefined, now: number, changeCount: number): void => {
     if (entry !== undefined && local.isCurrent(path, address, entry, changeCount)) local.copy(near, address, entry, now)
   }
 
   /** However a write ends, the old copy goes. The new entry takes its place only if nothing came in between. */
   const writeThrough = <A, E>(
+    _tag: "Key" | "Fill",
     address: Address,
     entry: Entry | undefined,
     now: number,
@@ -30,34 +56,38 @@ const tieredShelf = (
         Effect.sync(() => {
           const stored = exit._tag === "Success" && isStored(exit.value) ? entry : undefined
           const isCurrent = stored !== undefined && local.isCurrent(path, address, stored, changeCount)
-          local.onChange({ _tag: "Key", path, id: address.id })
+          local.onChange({ _tag, path, id: address.id })
           if (isCurrent) local.copy(near, address, stored, now)
         })
       )
     })
 
-  const tieredLease = (address: Address, lease: Lease): Lease => ({
+  const tieredLease = (claimant: Claimant, lease: Lease): Lease => ({
     _tag: "Lease",
-    settle: (entry, now) =>
+    ...(lease.holdTokens && { holdTokens: lease.holdTokens.bind(lease) }),
+    settle: (entry, now, ...rest) =>
       writeThrough(
-        address,
+        claimant.forced ? "Key" : "Fill",
+        claimant,
         entry,
         now,
-        () => lease.settle(entry, now),
+        () => lease.settle(entry, now, ...rest),
         ({ stored }) => stored
       ),
-    release: (now) => lease.release(now)
+    release: (...args) => lease.release(...args)
   })
 
   return {
+    twin,
     near,
+    readShared: watched(readShared),
     read: (addresses, now, touch) =>
       Effect.suspend(() => {
         const { changeCount } = local
         const copies = addresses.map(({ id }) => near.table.read(near, id, now, touch))
         const missing = addresses.filter((_, index) => !isFresh(copies[index], now))
         if (missing.length === 0) return Effect.succeed(copies)
-        return Effect.map(far.read(missing, now, touch), (found) => {
+        return Effect.map(readFar(missing, now, touch), (found) => {
           if (touch)
             for (const [index, entry] of found.entries()) copyIfCurrent(missing[index], entry, now, changeCount)
           let next = 0
@@ -66,6 +96,7 @@ const tieredShelf = (
       }),
     write: (address, entry, now) =>
       writeThrough(
+        "Key",
         address,
         entry,
         now,
@@ -80,6 +111,10 @@ const tieredShelf = (
           return claim._tag === "Lease" ? tieredLease(claimant, claim) : claim
         })
       }),
+    keepOffline: (claimant, entry, now) => {
+      outage?.keep(near, claimant, entry, now)
+      far.keepOffline?.(claimant, entry, now)
+    },
     purge: thenLocally(local, far.purge, { _tag: "Purge", path }),
     sweep: far.sweep
   }
@@ -92,14 +127,20 @@ const thenLocally = <E>(local: LocalTier, remotely: Effect.Effect<void, E>, chan
   )
 
 /** The rule of Tiers: local copies in front of the backend of `remote`. */
-export const tieredBackend = (name: string, local: LocalTier, remote: NamespaceHandle): Backend => {
+export const tieredBackend = (
+  name: string,
+  local: LocalTier,
+  remote: NamespaceHandle,
+  outage: Outage | undefined
+): Backend => {
   const { backend } = remote
   return {
     name,
     maxLeaseWaitMillis: backend.maxLeaseWaitMillis ?? 0,
     open: (namespace, schema) => {
       const twin = namespace.names.reduce((parent, name) => parent.child(name), remote.namespace)
-      return tieredShelf(local, local.open(twin.path, namespace), twin.path, backend.open(twin, schema, local.name))
+      const far = backend.open(twin, schema, local.name)
+      return openNamespace(local, outage, namespace, far.twin ?? twin, far)
     },
     invalidateTags: (tags) => thenLocally(local, backend.invalidateTags(tags, local.name), { _tag: "Tags", tags })
   }

@@ -1,7 +1,9 @@
-import { describe, expect, it } from "@effect/vitest"
-import { Effect, Exit, Scope, TestClock } from "effect"
+import { Effect, Exit, Scope } from "effect"
 import { LRUStore, TinyLFUStore, TTLStore } from "effect-cache-store"
+import { describe, expect, it } from "vitest"
 import { diesWith, gives, holds, TTL, unreachable } from "../src/internal/conformance/kit.js"
+import { provideScope } from "../src/internal/runtime/effect.js"
+import { adjustClock, scopedTest } from "../src/internal/runtime/testing.js"
 import { held, range, withLogs } from "./support/observe.js"
 
 const fill = (store, keys, options = TTL) => Effect.forEach(keys, (key) => store.set(key, key, options))
@@ -16,7 +18,7 @@ describe("LRUStore", () => {
     peek: [(store) => store.peek("a"), "b"]
   }
   for (const [name, [use, survivor]] of Object.entries(uses)) {
-    it.scoped(`${name} ${survivor === "a" ? "marks" : "does not mark"} an entry recent`, () =>
+    scopedTest(`${name} ${survivor === "a" ? "marks" : "does not mark"} an entry recent`, () =>
       Effect.gen(function* () {
         const store = yield* LRUStore.make({ maxSize: 2 })
         yield* Effect.all([fill(store, ["a", "b"]), use(store), fill(store, ["c"])])
@@ -25,10 +27,10 @@ describe("LRUStore", () => {
     )
   }
 
-  it.scoped("an expired entry makes room before a live one does", () =>
+  scopedTest("an expired entry makes room before a live one does", () =>
     Effect.gen(function* () {
       const store = yield* LRUStore.make({ maxSize: 2 })
-      yield* Effect.all([fill(store, ["live"]), fill(store, ["brief"], 1), TestClock.adjust(1), fill(store, ["new"])])
+      yield* Effect.all([fill(store, ["live"]), fill(store, ["brief"], 1), adjustClock(1), fill(store, ["new"])])
       expect(yield* held(store, ["live", "new"])).toEqual(["live", "new"])
       expect(yield* store.stats).toMatchObject({ evictions: 0, expirations: 1 })
     })
@@ -36,7 +38,7 @@ describe("LRUStore", () => {
 })
 
 describe("TTLStore", () => {
-  it.scoped("when full, drops the entry that expires first, and of equals the oldest", () =>
+  scopedTest("when full, drops the entry that expires first, and of equals the oldest", () =>
     Effect.gen(function* () {
       const store = yield* TTLStore.make({ maxSize: 3 })
       yield* Effect.all([fill(store, ["a", "b"], Infinity), fill(store, ["soon"]), store.get("soon")])
@@ -47,7 +49,7 @@ describe("TTLStore", () => {
     })
   )
 
-  it.scoped("holds 100,000 entries by default, and any number with Infinity", () =>
+  scopedTest("holds 100,000 entries by default, and any number with Infinity", () =>
     Effect.gen(function* () {
       for (const [options, size] of [
         [undefined, 100_000],
@@ -61,7 +63,7 @@ describe("TTLStore", () => {
   )
 })
 
-it.scoped("TinyLFUStore keeps popular entries through a scan that empties an LRUStore", () =>
+scopedTest("TinyLFUStore keeps popular entries through a scan that empties an LRUStore", () =>
   Effect.gen(function* () {
     const survivors = []
     for (const { make } of [TinyLFUStore, LRUStore]) {
@@ -77,7 +79,7 @@ it.scoped("TinyLFUStore keeps popular entries through a scan that empties an LRU
 )
 
 describe.each(Object.entries({ TTLStore, LRUStore, TinyLFUStore }))("%s", (name, { make }) => {
-  it.scoped("every way of writing respects the bound, which namespaces share", () =>
+  scopedTest("every way of writing respects the bound, which namespaces share", () =>
     Effect.gen(function* () {
       const store = yield* make({ maxSize: 5 })
       yield* fill(store, range(10))
@@ -88,7 +90,7 @@ describe.each(Object.entries({ TTLStore, LRUStore, TinyLFUStore }))("%s", (name,
     })
   )
 
-  it.scoped("a bad option is a defect that names it", () =>
+  scopedTest("a bad option is a defect that names it", () =>
     Effect.gen(function* () {
       for (const value of [0, -1, Number.NaN, 1.5, "10", null]) {
         yield* diesWith(make({ maxSize: value }), new RegExp(`^${name}: maxSize must be a positive integer, got`))
@@ -101,28 +103,28 @@ describe.each(Object.entries({ TTLStore, LRUStore, TinyLFUStore }))("%s", (name,
     })
   )
 
-  it.scoped("memory follows the entries held, not maxSize", () =>
+  scopedTest("memory follows the entries held, not maxSize", () =>
     Effect.gen(function* () {
       const store = yield* make({ maxSize: 1e12 })
       yield* fill(store, range(5000))
       expect(tableOf(store).slots.values.length).toBeLessThan(10_000)
-      yield* TestClock.adjust("1 hour")
+      yield* adjustClock("1 hour")
       expect((yield* store.stats).size).toBe(0)
       expect(tableOf(store).slots.values.length).toBeLessThanOrEqual(16)
     })
   )
 
-  it.scoped("cleanup runs at each interval, and takes only what has expired", () =>
+  scopedTest("cleanup runs at each interval, and takes only what has expired", () =>
     Effect.gen(function* () {
       const store = yield* make({ maxSize: 10, cleanupInterval: "10 seconds" })
-      const sizeAfter = (time) => Effect.map(Effect.zipRight(TestClock.adjust(time), store.stats), ({ size }) => size)
-      yield* Effect.all([fill(store, ["late"], "1 hour"), TestClock.adjust("1 second")])
+      const sizeAfter = (time) => Effect.map(Effect.andThen(adjustClock(time), store.stats), ({ size }) => size)
+      yield* Effect.all([fill(store, ["late"], "1 hour"), adjustClock("1 second")])
       yield* Effect.all([fill(store, ["a"], "1 second"), fill(store, ["b"], { ttl: 0, staleIfError: "15 seconds" })])
       yield* gives(Effect.forEach(["8 seconds", "1 second", "10 seconds", "1 hour"], sizeAfter), [3, 2, 1, 0])
     })
   )
 
-  it.scoped("a large tag or namespace is hidden at once, and nothing of it is left", () =>
+  scopedTest("a large tag or namespace is hidden at once, and nothing of it is left", () =>
     Effect.gen(function* () {
       const store = yield* make({ maxSize: 10_000 })
       const below = store.namespace("below")
@@ -132,11 +134,11 @@ describe.each(Object.entries({ TTLStore, LRUStore, TinyLFUStore }))("%s", (name,
       yield* Effect.all([store.set(2999, "new", { ttl: TTL, tags: ["big"] }), below.set(2999, "new", TTL)])
       expect(yield* store.stats).toMatchObject({ size: 2, evictions: 0 })
       yield* Effect.all([holds(store, 2999, "new"), holds(below, 2999, "new"), store.delete(2999)])
-      expect(tableOf(store).tags.size).toBe(0)
+      expect(tableOf(store).slots.tags.size).toBe(0)
     })
   )
 
-  it.scoped("maxBytes holds through inserts and overwrites", () =>
+  scopedTest("maxBytes holds through inserts and overwrites", () =>
     Effect.gen(function* () {
       const store = yield* make({ maxBytes: 100, sizeOf: (value) => value })
       for (const step of range(300)) {
@@ -149,7 +151,7 @@ describe.each(Object.entries({ TTLStore, LRUStore, TinyLFUStore }))("%s", (name,
     })
   )
 
-  it.scoped("an entry that outweighs the store is returned, removes its old value, and evicts nothing", () =>
+  scopedTest("an entry that outweighs the store is returned, removes its old value, and evicts nothing", () =>
     Effect.gen(function* () {
       const store = yield* make({ maxBytes: 1000 })
       const huge = "x".repeat(1000)
@@ -160,7 +162,7 @@ describe.each(Object.entries({ TTLStore, LRUStore, TinyLFUStore }))("%s", (name,
     })
   )
 
-  it.scoped("a bad result of sizeOf is a defect, and changes nothing", () =>
+  scopedTest("a bad result of sizeOf is a defect, and changes nothing", () =>
     Effect.gen(function* () {
       const store = yield* make({ maxBytes: 10, sizeOf: (value) => value })
       yield* store.set("k", 1, TTL)
@@ -170,14 +172,14 @@ describe.each(Object.entries({ TTLStore, LRUStore, TinyLFUStore }))("%s", (name,
     })
   )
 
-  it.scoped("onRemove is told each key as given, its value and the reason", () =>
+  scopedTest("onRemove is told each key as given, its value and the reason", () =>
     Effect.gen(function* () {
       const removed = []
       const store = yield* make({ maxSize: 1, onRemove: (...args) => Effect.sync(() => removed.push(args)) })
       const key = { id: 1 }
       yield* Effect.all([store.set(key, 1, TTL), store.set(key, 2, TTL), store.set(true, 3, TTL), store.delete(true)])
       yield* Effect.all([store.set("k", 4, TTL), store.purge, store.set("k", 5, { ttl: TTL, tags: ["t"] })])
-      yield* Effect.all([store.invalidateTags(["t"]), store.set("k", 6, 1), TestClock.adjust("1 minute")])
+      yield* Effect.all([store.invalidateTags(["t"]), store.set("k", 6, 1), adjustClock("1 minute")])
       expect(removed).toEqual([
         [key, 1, "replaced"],
         [key, 2, "evicted"],
@@ -189,7 +191,7 @@ describe.each(Object.entries({ TTLStore, LRUStore, TinyLFUStore }))("%s", (name,
     })
   )
 
-  it.scoped("an onRemove that throws, fails, rejects or uses the store harms nothing", () =>
+  scopedTest("an onRemove that throws, fails, rejects or uses the store harms nothing", () =>
     withLogs((lines) =>
       Effect.gen(function* () {
         const listeners = {
@@ -203,7 +205,7 @@ describe.each(Object.entries({ TTLStore, LRUStore, TinyLFUStore }))("%s", (name,
           fill(store, Object.keys(listeners)),
           Effect.forEach(Object.keys(listeners), (key) => store.delete(key))
         ])
-        yield* TestClock.adjust(1)
+        yield* adjustClock(1)
         expect(lines.filter((line) => line.includes("onRemove failed"))).toHaveLength(3)
         expect((yield* store.stats).size).toBe(1)
         yield* holds(store, "from onRemove", 1)
@@ -211,10 +213,10 @@ describe.each(Object.entries({ TTLStore, LRUStore, TinyLFUStore }))("%s", (name,
     )
   )
 
-  it.effect("closing lets go of the entries", () =>
+  scopedTest("closing lets go of the entries", () =>
     Effect.gen(function* () {
       const scope = yield* Scope.make()
-      const store = yield* Scope.extend(make({ maxBytes: 10_000 }), scope)
+      const store = yield* provideScope(make({ maxBytes: 10_000 }), scope)
       yield* Effect.all([fill(store, range(10)), Scope.close(scope, Exit.void)])
       expect(yield* store.stats).toMatchObject({ size: 0, bytes: 0 })
       expect(tableOf(store).slots.values).toEqual([])
@@ -222,7 +224,7 @@ describe.each(Object.entries({ TTLStore, LRUStore, TinyLFUStore }))("%s", (name,
   )
 })
 
-it.scoped("computes nest far deeper than the call stack would allow", () =>
+scopedTest("computes nest far deeper than the call stack would allow", () =>
   Effect.gen(function* () {
     const store = yield* TTLStore.make()
     const depth = (n) =>
@@ -235,7 +237,7 @@ it.scoped("computes nest far deeper than the call stack would allow", () =>
   })
 )
 
-it.scoped("a cycle through two stores dies", () =>
+scopedTest("a cycle through two stores dies", () =>
   Effect.gen(function* () {
     const [a, b] = yield* Effect.all([TTLStore.make(), TTLStore.make()])
     yield* diesWith(a.getOrCompute(1, b.getOrCompute(1, a.getOrCompute(1, unreachable, TTL), TTL), TTL), /cycle/)

@@ -1,28 +1,15 @@
-import { resized, resizedArray } from "./columns.js"
-import { ExpiryHeap } from "./ExpiryHeap.js"
-import type { Id } from "./entry.js"
+import type { ByteBudget } from "./ByteBudget.js"
+import { isMostlyEmpty, MIN_CAPACITY, resized, resizedArray, roomFor } from "./columns.js"
+import { ExpiryOrder } from "./ExpiryOrder.js"
+import { type Entry, expiryOf, type Id, NO_TAGS, plainEntry } from "./entry.js"
 import type { EvictionPolicy } from "./policy.js"
-import type { Membership } from "./TagIndex.js"
-
-const MIN_CAPACITY = 16
-const GROWTH = 1.5
-/** Shrinking copies what is left in one step, which any sooner would hold the event loop of a large table too long. */
-const MIN_LOAD = 0.125
-
-/** What only some entries have: stale windows, tags, or a key that `onRemove` needs and the id does not tell. */
-export interface Details {
-  slot: number
-  memberships: ReadonlyArray<Membership<Details>>
-  readonly key: unknown
-  readonly freshUntil: number
-  readonly revalidateUntil: number
-  readonly fallbackUntil: number
-}
+import { SlotTags } from "./SlotTags.js"
+import { StaleWindows } from "./StaleWindows.js"
 
 /**
  * The entries of a table, as one array for each field: no object for each entry, and little for the collector to
- * trace. The `size` entries fill slots `0..size-1`, so the arrays can shrink as well as grow. A column that no entry
- * has needed stays unallocated.
+ * trace. They fill slots `0..size-1`, so the arrays can shrink as well as grow. A column that no entry has needed stays
+ * unallocated.
  */
 export class EntryColumns {
   size = 0
@@ -31,48 +18,74 @@ export class EntryColumns {
   hashes = new Int32Array(0)
   /** Which index, of which namespace, points at the slot. */
   indexIds = new Int32Array(0)
-  details: Array<Details | undefined> | undefined
-  weights: Float64Array | undefined
-  readonly expiry = new ExpiryHeap()
+  /** The expiry's own column, until some entry has a stale window. */
+  freshUntil: Float64Array = new Float64Array(0)
+  tags: SlotTags | undefined = undefined
+  readonly expiry = new ExpiryOrder()
+  private windows: StaleWindows | undefined = undefined
+  /** For `onRemove`, once the id of some key does not tell what it was. */
+  private keys: Array<unknown> | undefined = undefined
   private capacity = 0
 
   constructor(
     private readonly maxSize: number,
     private readonly policy: EvictionPolicy | undefined,
-    isWeighed: boolean
+    private readonly budget: ByteBudget | undefined
   ) {
-    this.weights = isWeighed ? new Float64Array(0) : undefined
     this.resize(Math.min(maxSize, MIN_CAPACITY))
   }
 
-  /** Takes slot `size`. */
-  add(id: Id, hash: number, indexId: number, seed: number, expiresAtMillis: number): void {
-    if (this.size === this.capacity) this.resize(Math.min(this.maxSize, Math.ceil(this.capacity * GROWTH)))
-    const slot = this.size++
-    this.ids[slot] = id
-    this.hashes[slot] = hash
-    this.indexIds[slot] = indexId
-    if (this.weights) this.weights[slot] = 0
-    this.expiry.add(slot, expiresAtMillis)
-    this.policy?.add(slot, id, seed)
+  /** A new, empty slot. */
+  append(): number {
+    if (this.size === this.capacity) this.resize(roomFor(this.size, this.maxSize))
+    return this.size++
   }
 
-  setDetails(slot: number, details: Details | undefined): void {
-    if (details !== undefined) this.details ??= resizedArray([], this.capacity)
-    if (this.details) this.details[slot] = details
-  }
-
-  /** Frees `slot`. Unless it was the last, the last entry moves into it, and its index must be told. */
+  /** Gives up an empty slot. Unless it was the last, the last entry moves into it, and its index must be told. */
   remove(slot: number): void {
     const last = --this.size
-    this.expiry.remove(slot)
-    this.policy?.remove(slot)
     if (last !== slot) this.move(last, slot)
     this.ids[last] = undefined
     this.values[last] = undefined
-    this.setDetails(last, undefined)
-    if (this.capacity > MIN_CAPACITY && last <= this.capacity * MIN_LOAD)
-      this.resize(Math.max(MIN_CAPACITY, Math.ceil(last * GROWTH)))
+    if (this.keys !== undefined) this.keys[last] = undefined
+    if (isMostlyEmpty(last, this.capacity)) this.resize(roomFor(last, this.maxSize))
+  }
+
+  /** The slot has its id, and no entry. */
+  setEntry(slot: number, key: unknown, value: unknown, entry: Entry): void {
+    const expiresAtMillis = expiryOf(entry)
+    this.values[slot] = value
+    this.expiry.add(slot, expiresAtMillis)
+    if (this.windows === undefined && entry.freshUntil !== expiresAtMillis) {
+      this.windows = new StaleWindows(this.expiry.expiresAtMillis)
+      this.freshUntil = this.windows.freshUntil
+    }
+    this.windows?.set(slot, entry)
+    if (entry.tags.length > 0) {
+      this.tags ??= new SlotTags(this.capacity, this.maxSize)
+      this.tags.add(slot, entry.tags)
+    }
+    if (!Object.is(key, this.ids[slot])) this.keys ??= this.ids.slice()
+    if (this.keys !== undefined) this.keys[slot] = key
+  }
+
+  /** The slot is to be given another entry next, or removed. */
+  clearEntry(slot: number): void {
+    this.expiry.remove(slot)
+    this.tags?.clear(slot)
+  }
+
+  entry(slot: number): Entry {
+    const expiresAtMillis = this.expiry.expiresAtMillis[slot]
+    const tags = this.tags?.tagsOf(slot) ?? NO_TAGS
+    return (
+      this.windows?.entry(slot, this.values[slot], expiresAtMillis, tags) ??
+      plainEntry(this.values[slot], expiresAtMillis, tags)
+    )
+  }
+
+  key(slot: number): unknown {
+    return (this.keys ?? this.ids)[slot]
   }
 
   private move(from: number, to: number): void {
@@ -80,12 +93,12 @@ export class EntryColumns {
     this.values[to] = this.values[from]
     this.hashes[to] = this.hashes[from]
     this.indexIds[to] = this.indexIds[from]
-    if (this.weights) this.weights[to] = this.weights[from]
-    const details = this.details?.[from]
-    if (details !== undefined) details.slot = to
-    this.setDetails(to, details)
+    if (this.keys !== undefined) this.keys[to] = this.keys[from]
     this.expiry.move(from, to)
+    this.windows?.move(from, to)
+    this.tags?.move(from, to)
     this.policy?.move(from, to)
+    this.budget?.move(from, to)
   }
 
   private resize(capacity: number): void {
@@ -94,9 +107,12 @@ export class EntryColumns {
     this.values = resizedArray(this.values, capacity)
     this.hashes = resized(this.hashes, capacity)
     this.indexIds = resized(this.indexIds, capacity)
-    this.details &&= resizedArray(this.details, capacity)
-    this.weights &&= resized(this.weights, capacity)
+    this.keys &&= resizedArray(this.keys, capacity)
     this.expiry.resize(capacity)
+    this.windows?.resize(capacity)
+    this.tags?.resize(capacity)
     this.policy?.resize(capacity)
+    this.budget?.resize(capacity)
+    this.freshUntil = this.windows?.freshUntil ?? this.expiry.expiresAtMillis
   }
 }

@@ -70,11 +70,11 @@ export class IdIndex {
 
   remove(hash: number, slot: number): void {
     const pairs = this.pairs
-    const distance = (from: number, to: number): number => (to >= from ? to - from : to - from + pairs.length)
     let hole = this.locate(hash, slot)
     for (let at = this.after(hole); pairs[at + 1] !== 0; at = this.after(at)) {
       // A pair may move back only as far as its home.
-      if (distance(this.home(pairs[at]), at) < distance(hole, at)) continue
+      const home = this.home(pairs[at])
+      if (hole < at ? hole < home && home <= at : hole < home || home <= at) continue
       pairs[hole] = pairs[at]
       pairs[hole + 1] = pairs[at + 1]
       hole = at

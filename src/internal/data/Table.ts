@@ -1,10 +1,13 @@
-import { BufferedPolicy } from "./BufferedPolicy.js"
-import { type Details, EntryColumns } from "./EntryColumns.js"
-import type { Id } from "./entry.js"
-import { type Address, type Entry, expiryOf, plainEntry } from "./entry.js"
-import { hashId, IdIndex, NOT_FOUND } from "./IdIndex.js"
+import { ByteBudget, type Weight } from "./ByteBudget.js"
+import { EntryColumns } from "./EntryColumns.js"
+import type { Address, Entry, Id } from "./entry.js"
+import { hashId, NOT_FOUND } from "./IdIndex.js"
+import { type Index, Indexes } from "./Indexes.js"
+import type { Owner } from "./owner.js"
 import type { EvictionPolicy } from "./policy.js"
-import { TagIndex } from "./TagIndex.js"
+import { type WeighOptions, weighEntry } from "./weigh.js"
+
+export { type Owner, uncountedOwner } from "./owner.js"
 
 /** What `Table.fresh` gives when it has no value, since `undefined` is one. */
 export const ABSENT: unique symbol = Symbol.for("effect-cache-store/absent")
@@ -12,21 +15,8 @@ export const ABSENT: unique symbol = Symbol.for("effect-cache-store/absent")
 /** Why a value left a memory store. `invalidated` is by a tag or a purge. */
 export type RemovalReason = "evicted" | "expired" | "replaced" | "deleted" | "invalidated"
 
-/** A namespace, as far as a table knows it. */
-export type Owner = { readonly seed: number } & Readonly<
-  Record<"size" | "bytes" | "evictions" | "expirations", { readonly value: number; add(amount: number): void }>
->
-
-/** For a table whose contents are not a store's entries, and count towards no stats. */
-export const uncountedOwner = (): Owner => {
-  const nothing = { value: 0, add: (): void => {} }
-  return { seed: 0, size: nothing, bytes: nothing, evictions: nothing, expirations: nothing }
-}
-
-export interface TableOptions<O> {
+export interface TableOptions<O> extends WeighOptions {
   readonly maxSize: number
-  readonly maxBytes?: number
-  readonly weigh?: ((value: unknown, address: Address) => number) | undefined
   /** Without one, the entry that expires first is evicted. */
   readonly makePolicy?: ((maxSize: number) => EvictionPolicy) | undefined
   /** Called once the table is in order again, so it may use the table. It must not throw. */
@@ -40,47 +30,38 @@ export interface Partition<O extends Owner = Owner> {
   index: Index<O>
 }
 
-/** A purge gives the partition a new index at once. The old one lives on until its entries are reclaimed. */
-interface Index<O> {
-  readonly id: number
-  readonly owner: O
-  readonly slots: IdIndex
-  retired: boolean
-}
-
-/** Invalidated entries that still take up slots. `next` gives one of the slots, until there are none. */
-interface PendingRemovals {
-  next(): number | undefined
-}
-
-/** How much debris an invalidation clears before it returns. The rest is left to `reclaim`. */
+/** How many entries an invalidation frees before it returns. The rest are left to `reclaim`. */
 const EAGER_REMOVALS = 256
+/** Taking this many tags off an entry is about as much work as freeing one. */
+const TAGS_PER_REMOVAL = 8
 
 /**
- * Bounded entries in memory, for all namespaces of a store. Every entry leaves through `drop`. Invalidating a tag or
+ * Bounded entries in memory, for all namespaces of a store. Every value leaves through `vacate`. Invalidating a tag or
  * a namespace hides its entries in O(1), and frees them in steps.
  */
 export class Table<O extends Owner = Owner> {
   /** Told the time by which `reclaim` will have work; `-Infinity` for at once. */
   onDue: (atMillis: number) => void = () => {}
+  readonly isWeighed: boolean
   private slots: EntryColumns
   private policy: EvictionPolicy | undefined
-  private tags = new TagIndex<Details>()
+  private budget: ByteBudget | undefined
+  private indexes = new Indexes<O>()
   private readonly partitions = new Map<O, Partition<O>>()
-  private readonly indexes = new Map<number, Index<O>>()
-  private debris: Array<PendingRemovals> = []
   private removals: Array<[key: unknown, value: unknown, reason: RemovalReason, owner: O]> = []
-  private lastIndexId = 0
-  private bytes = 0
   private closed = false
+  // Copied out of the options, whose shape differs from table to table.
+  private readonly maxSize: number
+  private readonly onRemove: TableOptions<O>["onRemove"]
 
   constructor(private readonly options: TableOptions<O>) {
-    this.policy = options.makePolicy && new BufferedPolicy(options.makePolicy(options.maxSize))
-    this.slots = new EntryColumns(options.maxSize, this.policy, this.isWeighed)
-  }
-
-  get isWeighed(): boolean {
-    return this.options.weigh !== undefined
+    const { maxSize, maxBytes = Infinity } = options
+    this.maxSize = maxSize
+    this.onRemove = options.onRemove
+    this.isWeighed = options.weigh !== undefined
+    this.policy = options.makePolicy?.(maxSize)
+    this.budget = this.isWeighed ? new ByteBudget(maxBytes) : undefined
+    this.slots = new EntryColumns(maxSize, this.policy, this.budget)
   }
 
   get earliestExpiryMillis(): number {
@@ -95,7 +76,7 @@ export class Table<O extends Owner = Owner> {
   partition(owner: O): Partition<O> {
     let partition = this.partitions.get(owner)
     if (partition === undefined) {
-      partition = { table: this, owner, index: this.makeIndex(owner) }
+      partition = { table: this, owner, index: this.indexes.add(owner) }
       this.partitions.set(owner, partition)
     }
     return partition
@@ -103,68 +84,56 @@ export class Table<O extends Owner = Owner> {
 
   /** A hit: the value if it is fresh, marked as used. Otherwise `ABSENT`, and nothing has changed. */
   fresh(partition: Partition<O>, id: Id, now: number): unknown {
-    const slot = this.slotOf(partition, id)
-    if (slot === NOT_FOUND) return ABSENT
-    const slots = this.slots
-    const details = slots.details?.[slot]
-    const isFresh =
-      details === undefined
-        ? now < slots.expiry.expiresAtMillis[slot]
-        : now < details.freshUntil && !this.hasDroppedTag(details)
-    if (!isFresh) return ABSENT
+    const { slots } = this
+    const slot = partition.index.slots.find(id, hashId(id), slots.ids)
+    if (slot === NOT_FOUND || !(now < slots.freshUntil[slot]) || slots.tags?.isDropped(slot)) return ABSENT
     this.policy?.touch(slot)
     return slots.values[slot]
   }
 
-  /** The entry, fresh or stale. Without `touch` nothing changes. */
+  /** The entry, fresh or stale, with a new list of its tags. Without `touch` nothing changes. */
   read(partition: Partition<O>, id: Id, now: number, touch: boolean): Entry | undefined {
-    const slot = this.slotOf(partition, id)
+    const slot = partition.index.slots.find(id, hashId(id), this.slots.ids)
     if (slot === NOT_FOUND) return undefined
     const reason = this.reasonToDrop(slot, now)
-    if (reason !== undefined) {
-      if (touch) this.dropAndNotify(slot, reason)
-      return undefined
+    if (reason === undefined) {
+      if (touch) this.policy?.touch(slot)
+      return this.slots.entry(slot)
     }
-    if (touch) this.policy?.touch(slot)
-    const value = this.slots.values[slot]
-    const details = this.slots.details?.[slot]
-    if (details === undefined) return plainEntry(value, this.slots.expiry.expiresAtMillis[slot])
-    const { freshUntil, revalidateUntil, fallbackUntil, memberships } = details
-    return { value, freshUntil, revalidateUntil, fallbackUntil, tags: memberships.map(({ group }) => group.tag) }
+    if (touch) {
+      this.drop(slot, reason)
+      this.notify()
+    }
+    return undefined
   }
 
   /** Stores the entry, or with none removes the key's. If `weigh` throws, nothing has changed. */
   write(partition: Partition<O>, address: Address, entry: Entry | undefined, now: number): void {
+    const { id } = address
+    const key = this.onRemove === undefined ? id : address.key
+    const weight = entry && this.budget && weighEntry(this.options, address, key, entry)
     if (this.closed) return
-    const { maxSize, maxBytes = Infinity, weigh } = this.options
-    const weight = entry === undefined || weigh === undefined ? 0 : weigh(entry.value, address)
+    const { slots } = this
     const { index } = partition
-    const hash = hashId(address.id)
-    let slot = index.slots.find(address.id, hash, this.slots.ids)
+    const hash = hashId(id)
+    const isStorable = entry !== undefined && (weight === undefined || this.budget?.fitsAlone(weight))
+    let slot = index.slots.find(id, hash, slots.ids)
     if (slot !== NOT_FOUND) {
-      const unstored = entry === undefined ? "deleted" : weight > maxBytes ? "replaced" : undefined
-      const reason = this.reasonToDrop(slot, now) ?? unstored
-      if (reason === undefined) {
-        this.vacate(slot, "replaced")
+      const reason = this.reasonToDrop(slot, now) ?? (entry === undefined ? "deleted" : "replaced")
+      if (isStorable && reason === "replaced") {
+        this.vacate(slot, index, reason)
         this.policy?.touch(slot)
       } else {
         this.drop(slot, reason)
         slot = NOT_FOUND
       }
     }
-    if (entry !== undefined && weight <= maxBytes) {
-      const expiresAtMillis = expiryOf(entry)
-      if (slot === NOT_FOUND) {
-        while (this.slots.size >= maxSize || (this.slots.size > 0 && this.bytes + weight > maxBytes)) this.evict(now)
-        slot = this.slots.size
-        index.slots.add(hash, slot)
-        this.slots.add(address.id, hash, index.id, index.owner.seed, expiresAtMillis)
-        index.owner.size.add(1)
-      } else {
-        this.slots.expiry.reschedule(slot, expiresAtMillis)
-      }
-      this.fill(slot, index.owner, address, entry, weight)
-      while (this.bytes > maxBytes) this.evict(now)
+    if (isStorable) {
+      if (slot === NOT_FOUND) slot = this.insert(index, id, hash, weight, now)
+      slots.setEntry(slot, key, weight === undefined ? entry.value : weight.value, entry)
+      const expiresAtMillis = slots.expiry.expiresAtMillis[slot]
+      if (weight !== undefined) this.budget?.charge(slot, index.owner, weight)
+      while (this.budget?.isExceeded) this.closeGap(this.evict(now))
       this.onDue(expiresAtMillis)
     }
     this.notify()
@@ -175,146 +144,136 @@ export class Table<O extends Owner = Owner> {
   }
 
   invalidateTags(tags: ReadonlyArray<string>): void {
-    for (const tag of tags) {
-      const group = this.tags.drop(tag)
-      if (group !== undefined) this.debris.push({ next: () => group.memberships.at(-1)?.member.slot })
-    }
-    this.clearSomeDebris()
+    const held = this.slots.tags
+    if (held === undefined) return
+    let isAnyHeld = false
+    for (const tag of tags) isAnyHeld = held.drop(tag) || isAnyHeld
+    if (isAnyHeld) this.reclaimSome()
   }
 
   purge(owners: Iterable<O>): void {
-    for (const owner of owners) {
-      const partition = this.partitions.get(owner)
-      if (partition === undefined || partition.index.slots.size === 0) continue
-      const { slots } = partition.index
-      partition.index.retired = true
-      partition.index = this.makeIndex(owner)
-      this.debris.push({ next: () => slots.any() })
-    }
-    this.clearSomeDebris()
+    this.retire(owners)
+    this.reclaimSome()
+  }
+
+  /** Purges without telling `onRemove`. */
+  discard(owners: Iterable<O>): void {
+    const all = new Set(owners)
+    this.retire(all)
+    this.indexes.silence(all)
+    this.reclaimSome()
   }
 
   /** Frees up to `limit` entries that are invalidated or had expired by `now`. Tells whether more may be left. */
   reclaim(now: number, limit: number): boolean {
-    let freed = 0
-    while (freed < limit && this.reclaimOne(now)) freed++
+    const tagsBefore = this.slots.tags?.size ?? 0
+    let work = 0
+    for (let freed = 1; work < limit; freed++) {
+      const gap = this.releaseUseless(now)
+      if (gap === NOT_FOUND) break
+      this.closeGap(gap)
+      work = freed + Math.floor((tagsBefore - (this.slots.tags?.size ?? 0)) / TAGS_PER_REMOVAL)
+    }
     this.notify()
-    return freed === limit
+    return work >= limit
   }
 
   /** Lets go of everything, and ignores writes from now on. */
   close(): void {
     this.closed = true
+    this.indexes = new Indexes()
     for (const partition of this.partitions.values()) {
       const { owner } = partition
-      partition.index = this.makeIndex(owner)
+      partition.index = this.indexes.add(owner)
       owner.size.add(-owner.size.value)
       owner.bytes.add(-owner.bytes.value)
     }
-    this.indexes.clear()
     this.policy = undefined
-    this.slots = new EntryColumns(0, undefined, false)
-    this.tags = new TagIndex()
-    this.debris = []
-  }
-
-  private makeIndex(owner: O): Index<O> {
-    this.lastIndexId = (this.lastIndexId + 1) | 0
-    const index = { id: this.lastIndexId, owner, slots: new IdIndex(), retired: false }
-    this.indexes.set(index.id, index)
-    return index
-  }
-
-  private slotOf(partition: Partition<O>, id: Id): number {
-    return partition.index.slots.find(id, hashId(id), this.slots.ids)
-  }
-
-  private indexOf(slot: number): Index<O> {
-    return this.indexes.get(this.slots.indexIds[slot]) as Index<O>
-  }
-
-  private hasDroppedTag(details: Details): boolean {
-    return this.debris.length > 0 && details.memberships.some(({ group }) => group.dropped)
+    this.budget = undefined
+    this.slots = new EntryColumns(0, undefined, undefined)
   }
 
   private reasonToDrop(slot: number, now: number): RemovalReason | undefined {
-    const details = this.slots.details?.[slot]
-    if (details !== undefined && this.hasDroppedTag(details)) return "invalidated"
+    if (this.slots.tags?.isDropped(slot)) return "invalidated"
     return now < this.slots.expiry.expiresAtMillis[slot] ? undefined : "expired"
   }
 
-  private fill(slot: number, owner: O, { id, key }: Address, entry: Entry, weight: number): void {
-    const { value, freshUntil, revalidateUntil, fallbackUntil, tags } = entry
-    this.slots.values[slot] = value
-    this.reweigh(slot, owner, weight)
-    const keptKey = this.options.onRemove === undefined ? id : key
-    if (tags.length === 0 && freshUntil === expiryOf(entry) && Object.is(keptKey, id)) return
-    const details: Details = { slot, memberships: [], key: keptKey, freshUntil, revalidateUntil, fallbackUntil }
-    details.memberships = this.tags.add(details, tags)
-    this.slots.setDetails(slot, details)
+  /** Gives the id a slot. In a full table that is the last victim's, so that no other entry has to move. */
+  private insert(index: Index<O>, id: Id, hash: number, weight: Weight | undefined, now: number): number {
+    const { slots } = this
+    let slot = slots.size < this.maxSize ? NOT_FOUND : this.evict(now)
+    while (weight !== undefined && !this.budget?.fitsNow(weight)) {
+      if (slot !== NOT_FOUND) this.closeGap(slot)
+      slot = this.evict(now)
+    }
+    if (slot === NOT_FOUND) slot = slots.append()
+    slots.ids[slot] = id
+    slots.hashes[slot] = hash
+    slots.indexIds[slot] = index.id
+    index.slots.add(hash, slot)
+    index.owner.size.add(1)
+    this.policy?.add(slot, id, index.owner.seed)
+    return slot
   }
 
-  private reweigh(slot: number, owner: O, weight: number): void {
-    const { weights } = this.slots
-    if (weights === undefined) return
-    this.bytes += weight - weights[slot]
-    owner.bytes.add(weight - weights[slot])
-    weights[slot] = weight
+  /** The value leaves, and the slot stays with its id. */
+  private vacate(slot: number, { owner, isSilent }: Index<O>, reason: RemovalReason): void {
+    if (this.onRemove !== undefined && !isSilent) {
+      this.removals.push([this.slots.key(slot), this.slots.values[slot], reason, owner])
+    }
+    this.slots.clearEntry(slot)
+    this.budget?.refund(slot, owner)
   }
 
-  /** Undoes `fill`: the value leaves, and the slot stays. */
-  private vacate(slot: number, reason: RemovalReason): Index<O> {
-    const index = this.indexOf(slot)
-    const details = this.slots.details?.[slot]
-    if (this.options.onRemove !== undefined) {
-      this.removals.push([details ? details.key : this.slots.ids[slot], this.slots.values[slot], reason, index.owner])
-    }
-    if (details !== undefined) {
-      this.tags.remove(details.memberships)
-      this.slots.setDetails(slot, undefined)
-    }
-    this.reweigh(slot, index.owner, 0)
-    return index
+  /** The entry leaves. Its slot is a gap, which must be filled or closed before another leaves. */
+  private release(slot: number, reason: RemovalReason): number {
+    const index = this.indexes.get(this.slots.indexIds[slot])
+    this.vacate(slot, index, reason)
+    this.policy?.remove(slot)
+    index.slots.remove(this.slots.hashes[slot], slot)
+    if (!index.isRetired) index.slots.trim()
+    index.owner.size.add(-1)
+    if (reason === "evicted") index.owner.evictions.add(1)
+    else if (reason === "expired") index.owner.expirations.add(1)
+    return slot
+  }
+
+  private closeGap(slot: number): void {
+    const { slots } = this
+    slots.remove(slot)
+    if (slot < slots.size) this.indexes.get(slots.indexIds[slot]).slots.move(slots.hashes[slot], slots.size, slot)
   }
 
   private drop(slot: number, reason: RemovalReason): void {
-    const { slots } = this
-    const index = this.vacate(slot, reason)
-    index.slots.remove(slots.hashes[slot], slot)
-    if (!index.retired) index.slots.trim()
-    else if (index.slots.size === 0) this.indexes.delete(index.id)
-    index.owner.size.add(-1)
-    if (reason === "evicted") index.owner.evictions.add(1)
-    if (reason === "expired") index.owner.expirations.add(1)
-    slots.remove(slot)
-    if (slot < slots.size) this.indexOf(slot).slots.move(slots.hashes[slot], slots.size, slot)
+    this.closeGap(this.release(slot, reason))
   }
 
-  private dropAndNotify(slot: number, reason: RemovalReason): void {
-    this.drop(slot, reason)
-    this.notify()
+  /** Releases one entry, and a live one only if there is no other. */
+  private evict(now: number): number {
+    const gap = this.releaseUseless(now)
+    return gap === NOT_FOUND ? this.release(this.policy?.victim() ?? this.slots.expiry.first(), "evicted") : gap
   }
 
-  /** Frees one entry, and a live one only if there is no other. */
-  private evict(now: number): void {
-    if (!this.reclaimOne(now)) this.drop(this.policy?.victim() ?? this.slots.expiry.first(), "evicted")
+  /** Releases one entry that is invalidated or has expired, or gives `NOT_FOUND`. */
+  private releaseUseless(now: number): number {
+    const { expiry, tags } = this.slots
+    let slot = this.indexes.anyRetiredSlot()
+    if (slot === NOT_FOUND && tags !== undefined) slot = tags.anyDropped()
+    if (slot !== NOT_FOUND) return this.release(slot, "invalidated")
+    slot = expiry.first()
+    return slot < 0 || now < expiry.expiresAtMillis[slot] ? NOT_FOUND : this.release(slot, "expired")
   }
 
-  private reclaimOne(now: number): boolean {
-    while (this.debris.length > 0) {
-      const slot = this.debris[this.debris.length - 1].next()
-      if (slot !== undefined) {
-        this.drop(slot, "invalidated")
-        return true
-      }
-      this.debris.pop()
+  private retire(owners: Iterable<O>): void {
+    for (const owner of owners) {
+      const partition = this.partitions.get(owner)
+      if (partition === undefined || partition.index.slots.size === 0) continue
+      this.indexes.retire(partition.index)
+      partition.index = this.indexes.add(owner)
     }
-    if (now < this.earliestExpiryMillis) return false
-    this.drop(this.slots.expiry.first(), "expired")
-    return true
   }
 
-  private clearSomeDebris(): void {
+  private reclaimSome(): void {
     if (this.reclaim(-Infinity, EAGER_REMOVALS)) this.onDue(-Infinity)
   }
 
@@ -322,6 +281,6 @@ export class Table<O extends Owner = Owner> {
     if (this.removals.length === 0) return
     const removals = this.removals
     this.removals = []
-    for (const removal of removals) this.options.onRemove?.(...removal)
+    for (const removal of removals) this.onRemove?.(...removal)
   }
 }

@@ -1,6 +1,6 @@
 /**
  * Chooses which entry leaves a full table. It knows entries only by slot: the table keeps its `n` entries in slots
- * `0..n-1`, and fills the hole that a removal leaves with its last entry.
+ * `0..n-1`, and fills the hole that a removal leaves with a new entry or with its last.
  */
 export interface EvictionPolicy {
   /** From now on every slot is below `capacity`. The table grows and shrinks with the entries it holds. */

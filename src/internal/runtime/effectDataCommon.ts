@@ -6,6 +6,7 @@ import * as HashSet from "effect/HashSet"
 import * as Option from "effect/Option"
 import * as Redacted from "effect/Redacted"
 import type { KeyParts } from "../data/keyText.js"
+import type { HeapEstimate } from "../data/weigh.js"
 
 /**
  * What a stored value consists of. The names, and the items of each, are part of the stored format:
@@ -46,4 +47,16 @@ export const keyParts = (key: object, valueParts: (value: object) => ValueParts 
   if (Redacted.isRedacted(key)) return { name: "Redacted", items: [Redacted.value(key)], secret: true }
   const parts = valueParts(BigDecimal.isBigDecimal(key) ? BigDecimal.normalize(key) : key)
   return parts?.name === "HashMap" || parts?.name === "HashSet" ? { ...parts, unordered: true } : parts
+}
+
+/** A `Redacted` keeps its value where no property shows it. */
+export const HEAP_ESTIMATE: HeapEstimate = {
+  reveal: (value) => {
+    try {
+      return Redacted.isRedacted(value) ? Redacted.value(value) : undefined
+    } catch {
+      // It has been wiped.
+      return undefined
+    }
+  }
 }

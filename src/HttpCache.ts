@@ -1,33 +1,29 @@
 /**
- * Response caching for `@effect/platform` servers, as a shared cache under RFC 9111 that is private by default.
+ * Response caching for Effect's HTTP servers, as a shared cache under RFC 9111 that is private by default.
  *
  * A hit does not run the app that the cache wraps, so authentication goes outside the cache.
  *
  * @example
  * ```ts
- * import { HttpApp, HttpRouter, HttpServerResponse } from "@effect/platform"
- * import { Effect } from "effect"
- * import { TTLStore } from "effect-cache-store"
- * import * as HttpCache from "effect-cache-store/HttpCache"
+ * import { Effect, Layer } from "effect"
+ * import { HttpRouter, HttpServerResponse } from "effect/http"
+ * import { TTLStore } from "effect-cache-store/v4"
+ * import * as HttpCache from "effect-cache-store/v4/HttpCache"
  *
- * const router = HttpRouter.empty.pipe(HttpRouter.get("/", HttpServerResponse.text("Hello")))
+ * const App = Layer.mergeAll(
+ *   HttpRouter.add("GET", "/", Effect.succeed(HttpServerResponse.text("Hello"))),
+ *   HttpRouter.middleware(HttpCache.make({ name: "pages", ttl: "1 minute" }), { global: true })
+ * ).pipe(Layer.provide(TTLStore.layer()))
  *
- * const program = Effect.gen(function* () {
- *   const cache = yield* HttpCache.make({ name: "pages", ttl: "1 minute" })
- *   const handler = HttpApp.toWebHandler(cache(router)) // or HttpServer.serve(cache(router))
- *   const visit = Effect.promise(() => handler(new Request("http://localhost/")))
- *   yield* visit
- *   console.log((yield* visit).headers.get("cache-status")) // pages; hit; ttl=60
- * })
- *
- * await program.pipe(Effect.scoped, Effect.provide(TTLStore.layer()), Effect.runPromise)
+ * const { handler, dispose } = HttpRouter.toWebHandler(App, { disableLogger: true }) // or HttpRouter.serve(App)
+ * await handler(new Request("http://localhost/"))
+ * const again = await handler(new Request("http://localhost/"))
+ * console.log(again.headers.get("cache-status")) // prints pages; hit; ttl=60
+ * await dispose()
  * ```
  *
  * @module
  */
-import type * as HttpApp from "@effect/platform/HttpApp"
-import type * as HttpServerRequest from "@effect/platform/HttpServerRequest"
-import type * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import {
@@ -38,13 +34,15 @@ import {
   type StoreSetupError
 } from "./internal/features/findStore.js"
 import { invalidateUrl } from "./internal/features/http/invalidation.js"
-import { middleware } from "./internal/features/http/middleware.js"
+import { makeMiddleware } from "./internal/features/http/middleware.js"
 import { decodeSettings, OWNER } from "./internal/features/http/settings.js"
+import type { DurationInput } from "./internal/runtime/duration.js"
+import type { App, HttpServerRequest } from "./internal/runtime/http.js"
 import type { Stats, StoreError } from "./Store.js"
 
 /** A middleware for a route, a router or an API. `Err` is `never` on a memory store. */
 export interface HttpCache<Err = StoreError> {
-  <E, R>(app: HttpApp.Default<E, R>): HttpApp.Default<E, R>
+  <E, R>(app: App<E, R>): App<E, R>
   /** Removes the responses of a path with its query, such as `/products?page=2`, for every host and variant. */
   readonly invalidate: (url: string) => Effect.Effect<void, Err>
   /** Removes every response of this cache. */
@@ -60,19 +58,25 @@ export interface Options<S extends StoreOption = undefined> {
   /** A store, or an Effect of one. Without it, `Store.Store` is a requirement. */
   readonly store?: S
   /** The lifetime of a response that states none. With zero, only those that state one are stored. */
-  readonly ttl: Duration.DurationInput
+  readonly ttl: DurationInput
   /** From 0 to 1: shortens `ttl` by up to this share. A lifetime that a response states is left as it is. */
   readonly jitter?: number | undefined
   /** For this long past its lifetime, a response is served while one render replaces it, unless it says otherwise. */
-  readonly staleWhileRevalidate?: Duration.DurationInput | undefined
+  readonly staleWhileRevalidate?: DurationInput | undefined
   /** For this long past its lifetime, a response stands in for a 500, 502, 503 or 504, unless it says otherwise. */
-  readonly staleIfError?: Duration.DurationInput | undefined
+  readonly staleIfError?: DurationInput | undefined
   /** Request headers to key on, beside those in a response's `Vary`. Naming a credential caches for each holder. */
   readonly vary?: ReadonlyArray<string> | undefined
-  /** Request headers that identify a visitor, beside `authorization`, `cookie` and `x-api-key`. */
+  /** Request headers that identify a visitor, beside `authorization`, `cookie`, `x-api-key` and an API's own. */
   readonly credentialHeaders?: ReadonlyArray<string> | undefined
   /** The tags of a request's response, for the store's `invalidateTags`. */
-  readonly tags?: ((request: HttpServerRequest.HttpServerRequest) => ReadonlyArray<string>) | undefined
+  readonly tags?: ((request: HttpServerRequest) => ReadonlyArray<string>) | undefined
+  /** Gives the URL that is used for the key and for invalidation, and that the app sees. It may change its argument. */
+  readonly normalizeUrl?: ((url: URL) => URL) | undefined
+  /** Cookies that do not make a request private, and that the app does not see. A string is a whole name. */
+  readonly ignoreCookies?: ReadonlyArray<string | RegExp> | undefined
+  /** Whether a response goes when an entry that its render asked for does: `false`. */
+  readonly inherit?: boolean | undefined
   /** The largest body to store: 1 MiB. */
   readonly maxBodyBytes?: number | undefined
 }
@@ -83,8 +87,9 @@ export const make = <S extends StoreOption = undefined>(
 ): Effect.Effect<HttpCache<StoreFailure<S>>, StoreSetupError<S>, StoreContext<S> | Scope.Scope> =>
   Effect.gen(function* () {
     const store = yield* findNamespace(OWNER, { name: options?.name, store: options?.store })
-    const cache: HttpCache = Object.assign(middleware(store, decodeSettings(options)), {
-      invalidate: (url: string) => invalidateUrl(store, url),
+    const settings = decodeSettings(options)
+    const cache: HttpCache = Object.assign(yield* makeMiddleware(store, settings), {
+      invalidate: (url: string) => invalidateUrl(store, settings, url),
       invalidateAll: store.purge,
       stats: store.stats
     })

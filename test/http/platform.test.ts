@@ -1,26 +1,26 @@
-/** What depends on Node's server, or on `HttpApi`. */
+/** What depends on Node's server, or on where the cache is put. */
+
 import { once } from "node:events"
 import { createReadStream, readFileSync } from "node:fs"
 import { get } from "node:http"
 import { fileURLToPath } from "node:url"
-import {
-  HttpApi,
-  HttpApiBuilder,
-  HttpApiEndpoint,
-  HttpApiError,
-  HttpApiGroup,
-  HttpApiSchema,
-  HttpApiSecurity,
-  HttpMiddleware,
-  HttpRouter,
-  HttpServer,
-  HttpServerResponse
-} from "@effect/platform"
-import { NodeHttpServer, NodeHttpServerRequest } from "@effect/platform-node"
-import { Effect, Fiber, Layer, Logger, Mailbox, Schema, Stream, TestClock } from "effect"
+import { NodeHttpServerRequest } from "@effect/platform-node"
+import { Effect, Fiber, Logger, Stream } from "effect"
 import { TTLStore } from "effect-cache-store"
 import * as HttpCache from "effect-cache-store/HttpCache"
 import { expect } from "vitest"
+import { forkChild } from "../../src/internal/runtime/effect.js"
+import { adjustClock, withLoggers } from "../../src/internal/runtime/testing.js"
+import {
+  echo,
+  HttpMiddleware,
+  HttpServerResponse,
+  makeFeed,
+  makeLatch,
+  nodeServices,
+  openNow,
+  routerOf
+} from "./major.js"
 import { connect, numbered, overNode, overWeb, siteOn, textsOf, until } from "./site.js"
 import { rule } from "./suite.js"
 
@@ -29,69 +29,14 @@ const site = siteOn(overNode, TTLStore.make)
 const makeCache = (options = {}) =>
   HttpCache.make({ name: "pages", ttl: "1 minute", store: TTLStore.make(), ...options })
 
-class Gone extends Schema.TaggedError<Gone>()("Gone", {}, HttpApiSchema.annotations({ status: 410 })) {}
-
-/** An API behind a cache, whose `/item` fails with `error` from its second render on. */
-const apiSite = (transport, error?) =>
-  Effect.gen(function* () {
-    const api = HttpApi.make("shop").add(
-      HttpApiGroup.make("all")
-        .add(
-          HttpApiEndpoint.get("item", "/item").addSuccess(Schema.Number).addError(Gone).addError(HttpApiError.NotFound)
-        )
-        .add(HttpApiEndpoint.get("login", "/login").addSuccess(Schema.Number))
-    )
-    const session = HttpApiSecurity.apiKey({ in: "cookie", key: "session" })
-    let renders = 0
-    const next = Effect.sync(() => ++renders)
-    const handlers = HttpApiBuilder.group(api, "all", (group) =>
-      group
-        .handle("item", () => Effect.tap(next, (n) => (n > 1 && error ? Effect.fail(error) : Effect.void)))
-        .handle("login", () => Effect.tap(next, (n) => HttpApiBuilder.securitySetCookie(session, `${n}`)))
-    )
-    const context = yield* Layer.build(
-      Layer.mergeAll(
-        Layer.provide(HttpApiBuilder.api(api), handlers),
-        HttpApiBuilder.middleware(makeCache({ staleIfError: "1 hour" })),
-        HttpApiBuilder.Router.Live,
-        HttpApiBuilder.Middleware.layer,
-        HttpServer.layerContext
-      )
-    )
-    return yield* connect(transport, yield* Effect.provide(HttpApiBuilder.httpApp, context))
-  })
-
 for (const [name, transport] of Object.entries({ "a Node server": overNode, "a web handler": overWeb })) {
-  rule(`${name}: an HttpApi is cached, except where securitySetCookie is used`, function* () {
-    const { ask, text } = yield* apiSite(transport)
-    expect([yield* text("/item"), yield* text("/item")]).toEqual(["1", "1"])
-    for (const n of [2, 3]) {
-      expect(yield* ask("/login")).toMatchObject({
-        text: `${n}`,
-        headers: { "set-cookie": `session=${n}; HttpOnly; Secure` }
-      })
-    }
-  })
-
-  for (const [error, status] of [
-    [new Gone(), 410],
-    [new HttpApiError.NotFound(), 404]
-  ]) {
-    rule(`${name}: an HttpApi's ${error._tag} keeps its status, and no stale page hides it`, function* () {
-      const { ask } = yield* apiSite(transport, error)
-      yield* ask("/item")
-      yield* TestClock.adjust("2 minutes")
-      expect((yield* ask("/item")).status).toBe(status)
-    })
-  }
-
   rule(`${name}: as the middleware of serve, the cache stores nothing and says so once`, function* () {
     const warnings = []
-    const logger = Logger.add(Logger.make(({ message }) => warnings.push(`${message}`)))
+    const logger = Logger.make(({ message }) => warnings.push(`${message}`))
     const cache = yield* makeCache()
     let renders = 0
-    const app = Effect.suspend(() => numbered()(++renders))
-    const { ask } = yield* Effect.provide(
+    const app = Effect.sync(() => numbered()(++renders))
+    const { ask } = yield* withLoggers(
       connect(transport, app, (app) => HttpMiddleware.cors()(cache(app))),
       logger
     )
@@ -104,7 +49,7 @@ for (const [name, transport] of Object.entries({ "a Node server": overNode, "a w
 }
 
 rule("a file passes through", function* () {
-  const { ask } = yield* site(() => Effect.provide(HttpServerResponse.file(THIS_FILE), NodeHttpServer.layerContext))
+  const { ask } = yield* site(() => Effect.provide(HttpServerResponse.file(THIS_FILE), nodeServices))
   for (const reply of [yield* ask(), yield* ask()]) {
     expect(reply).toMatchObject({ text: readFileSync(THIS_FILE, "utf8"), report: "pages; fwd=uri-miss; detail=stream" })
   }
@@ -119,26 +64,26 @@ rule("a file that a background render opens is closed", function* () {
   }
   const { text } = yield* site(handler, { staleWhileRevalidate: "1 hour" })
   yield* text()
-  yield* TestClock.adjust("2 minutes")
+  yield* adjustClock("2 minutes")
   expect(yield* text()).toBe("1")
   yield* until(() => file?.closed)
 })
 
 rule("a fiber that a handler forks feeds its stream to the end", function* () {
-  const latch = yield* Effect.makeLatch()
+  const latch = yield* makeLatch
   const page = yield* site(() =>
     Effect.gen(function* () {
-      const events = yield* Mailbox.make<string>()
+      const events = yield* makeFeed
       yield* events.offer("start")
-      yield* Effect.fork(Effect.all([latch.await, events.offer(" end"), events.end]))
-      return HttpServerResponse.stream(Stream.encodeText(Mailbox.toStream(events)))
+      yield* forkChild(Effect.all([latch.await, events.offer(" end"), events.end]))
+      return HttpServerResponse.stream(events.stream)
     })
   )
-  expect(yield* textsOf([yield* page.begin("/", {}, { onChunk: () => latch.unsafeOpen() })])).toEqual(["start end"])
+  expect(yield* textsOf([yield* page.begin("/", {}, { onChunk: () => openNow(latch) })])).toEqual(["start end"])
 })
 
 rule("hanging up on a stream closes its resources", function* () {
-  const [started, closed] = [yield* Effect.makeLatch(), yield* Effect.makeLatch()]
+  const [started, closed] = [yield* makeLatch, yield* makeLatch]
   const endless = HttpServerResponse.stream(Stream.encodeText(Stream.concat(Stream.make("start"), Stream.never)))
   const page = yield* site(() =>
     Effect.as(
@@ -146,20 +91,20 @@ rule("hanging up on a stream closes its resources", function* () {
       endless
     )
   )
-  const listener = yield* page.begin("/", {}, { onChunk: () => started.unsafeOpen() })
+  const listener = yield* page.begin("/", {}, { onChunk: () => openNow(started) })
   yield* started.await
   yield* Fiber.interrupt(listener)
   yield* closed.await
 })
 
 rule("a WebSocket is upgraded even where a page is stored", function* () {
-  const echo = (request) =>
+  const upgrade = (request) =>
     Effect.gen(function* () {
       const socket = yield* request.upgrade
-      yield* Effect.ignore(socket.run(yield* socket.writer))
+      yield* Effect.ignore(echo(socket))
       return HttpServerResponse.empty()
     })
-  const { text, port } = yield* site((n, request) => (request.headers.upgrade ? echo(request) : numbered()(n)))
+  const { text, port } = yield* site((n, request) => (request.headers.upgrade ? upgrade(request) : numbered()(n)))
   yield* text()
   const headers = {
     host: "shop.test",
@@ -196,16 +141,16 @@ for (const [what, write] of [
 }
 
 rule("an uninterruptible route stays so when its only client hangs up", function* () {
-  const [started, latch] = [yield* Effect.makeLatch(), yield* Effect.makeLatch()]
+  const [started, latch] = [yield* makeLatch, yield* makeLatch]
   const cache = yield* makeCache()
   const endings = []
   const handler = Effect.all([started.open, latch.await]).pipe(
     Effect.as(HttpServerResponse.empty()),
     Effect.onExit((exit) => Effect.sync(() => endings.push(exit._tag)))
   )
-  const router = HttpRouter.get(HttpRouter.empty, "/", handler, { uninterruptible: true })
+  const router = yield* routerOf({ path: "/", handler, uninterruptible: true })
   const { ask } = yield* connect(overWeb, cache(router))
-  const client = yield* Effect.fork(ask())
+  const client = yield* forkChild(ask())
   yield* started.await
   yield* Fiber.interrupt(client)
   expect((yield* ask("/missing")).status).toBe(404)

@@ -1,17 +1,16 @@
 /** Options, and stores that are broken or closed. */
-import { Cause, Effect, Exit, Option } from "effect"
+import { Effect, Exit, Option } from "effect"
 import { Store, TTLStore } from "effect-cache-store"
 import * as HttpCache from "effect-cache-store/HttpCache"
 import { expect } from "vitest"
+import { defectOf } from "../../src/internal/runtime/testing.js"
+import { makeLatch } from "./major.js"
 import { holding, numbered, overNode, siteOn, textsOf } from "./site.js"
 import { rule } from "./suite.js"
 
 const site = siteOn(overNode, TTLStore.make)
-const defectOf = (effect) =>
-  Effect.map(
-    Effect.exit(effect),
-    (exit) => Exit.isFailure(exit) && Option.getOrThrow(Cause.dieOption(exit.cause)).message
-  )
+const messageOf = (effect) =>
+  Effect.map(Effect.exit(effect), (exit) => Exit.isFailure(exit) && defectOf(exit.cause).message)
 
 for (const [name, value] of [
   ["name", ""],
@@ -27,23 +26,27 @@ for (const [name, value] of [
   ["vary", ["*"]],
   ["credentialHeaders", [1]],
   ["tags", "page"],
+  ["normalizeUrl", "lowercase"],
+  ["ignoreCookies", "_ga"],
+  ["ignoreCookies", ["_ga=1"]],
+  ["inherit", "yes"],
   ["maxBodyBytes", 0]
 ]) {
   rule(`${name}: ${JSON.stringify(value) ?? value} is a defect that names the option`, function* () {
     const made = HttpCache.make({ name: "pages", ttl: 1000, store: TTLStore.make(), [name]: value })
-    expect(yield* defectOf(made)).toMatch(new RegExp(`^HttpCache: (each of )?${name} must be`))
+    expect(yield* messageOf(made)).toMatch(new RegExp(`^HttpCache: (each of )?${name} must be`))
   })
 }
 
 rule("invalidating what is not a path is a defect", function* () {
   const { cache } = yield* site(numbered())
-  expect(yield* defectOf(cache.invalidate("products"))).toContain("url must be a path")
+  expect(yield* messageOf(cache.invalidate("products"))).toContain("url must be a path")
 })
 
 rule("a broken store is only a slow cache, and a lost invalidation is reported", function* () {
   const down = () => Effect.fail("down")
   const store = yield* Store.fromBackend({ holds: "text", get: down, set: down, delete: down })
-  const latch = yield* Effect.makeLatch()
+  const latch = yield* makeLatch
   const page = yield* site(holding(latch, 1, numbered()), { store })
   const visits = [yield* page.begin(), yield* page.begin()]
   yield* latch.open
@@ -63,7 +66,7 @@ rule("no credential and no unstored response reaches the store", function* () {
   const held = new Map()
   const store = yield* Store.fromBackend({
     holds: "text",
-    get: (key) => Effect.sync(() => Option.fromNullable(held.get(key))),
+    get: (key) => Effect.sync(() => (held.has(key) ? Option.some(held.get(key)) : Option.none())),
     set: (key, value) => Effect.sync(() => held.set(key, value)),
     delete: (key) => Effect.sync(() => held.delete(key))
   })

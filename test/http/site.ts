@@ -1,11 +1,17 @@
 /** Apps to put behind a cache, and the two ways of reaching them. */
+
 import * as http from "node:http"
-import { HttpApp, HttpServerRequest, HttpServerResponse } from "@effect/platform"
 import { NodeHttpServer } from "@effect/platform-node"
-import { Effect, Fiber } from "effect"
+import { Effect } from "effect"
 import * as HttpCache from "effect-cache-store/HttpCache"
+import { joinAll } from "../../src/internal/conformance/kit.js"
+import { callback, forkChild } from "../../src/internal/runtime/effect.js"
+import { HttpServerRequest, HttpServerResponse, webHandler } from "./major.js"
 
 const HOST = "127.0.0.1"
+
+/** On Effect 4 a response is no Effect. */
+export const asEffect = (result) => (Effect.isEffect(result) ? result : Effect.succeed(result))
 
 /** A transport serves an app and gives a function that sends a request. Interrupting a request hangs up. */
 export const overNode = (app, middleware?) =>
@@ -16,7 +22,7 @@ export const overNode = (app, middleware?) =>
     yield* Effect.addFinalizer(() => Effect.sync(() => node.closeAllConnections()))
     const { port } = node.address()
     const send = (path, { method, headers, body, onChunk }) =>
-      Effect.async((resume, signal) => {
+      callback((resume, signal) => {
         const options = { host: HOST, port, path, method, headers, signal, agent: false }
         const request = http.request(options, (response) => {
           const chunks = []
@@ -37,8 +43,7 @@ export const overNode = (app, middleware?) =>
   })
 
 export const overWeb = (app, middleware?) =>
-  Effect.map(Effect.runtime(), (runtime) => {
-    const handler = HttpApp.toWebHandlerRuntime(runtime)(app, middleware)
+  Effect.map(webHandler(app, middleware), (handler) => {
     return (path, { method, headers: { host, ...headers }, body, onChunk }) =>
       Effect.promise(async (signal) => {
         const response = await handler(new Request(`http://${host}${path}`, { method, headers, body, signal }))
@@ -85,7 +90,9 @@ export const siteOn =
       const store = options.store ?? (yield* openStore())
       const cache = yield* HttpCache.make({ name: "pages", ttl: "1 minute", ...options, store })
       let renders = 0
-      const app = Effect.flatMap(HttpServerRequest.HttpServerRequest, (request) => handler(++renders, request))
+      const app = Effect.flatMap(HttpServerRequest.HttpServerRequest, (request) =>
+        asEffect(handler(++renders, request))
+      )
       const client = yield* connect(transport, outer(cache(inner(Effect.interruptible(app)))))
       const missed = (count) => until(Effect.map(cache.stats, ({ misses }) => misses >= count))
       return {
@@ -98,18 +105,18 @@ export const siteOn =
         begin: (...args) =>
           Effect.gen(function* () {
             const { misses } = yield* cache.stats
-            const fiber = yield* Effect.fork(client.ask(...args))
+            const fiber = yield* forkChild(client.ask(...args))
             yield* missed(misses + 1)
             return fiber
           })
       }
     })
 
-export const textsOf = (fibers) => Effect.map(Fiber.joinAll(fibers), (replies) => replies.map(({ text }) => text))
+export const textsOf = (fibers) => Effect.map(joinAll(fibers), (replies) => replies.map(({ text }) => text))
 
 /** Holds the render with this number until the latch opens. */
 export const holding = (latch, held, handler) => (n, request) =>
-  Effect.zipRight(
+  Effect.andThen(
     n === held ? latch.await : Effect.void,
-    Effect.suspend(() => handler(n, request))
+    Effect.suspend(() => asEffect(handler(n, request)))
   )

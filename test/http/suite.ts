@@ -1,6 +1,7 @@
 /** The rules of `HttpCache`, for any store and either transport. */
-import { describe, it } from "@effect/vitest"
-import { Effect, Logger } from "effect"
+import { Effect } from "effect"
+import { describe } from "vitest"
+import { scopedTest, withLoggers } from "../../src/internal/runtime/testing.js"
 import { bodies } from "./rules/bodies.js"
 import { collapsing } from "./rules/collapsing.js"
 import { invalidation } from "./rules/invalidation.js"
@@ -11,8 +12,7 @@ import { validators } from "./rules/validators.js"
 import { variants } from "./rules/variants.js"
 import { siteOn } from "./site.js"
 
-export const rule = (name, body) =>
-  it.scoped(name, () => Effect.provide(Effect.gen(body), Logger.remove(Logger.defaultLogger)))
+export const rule = (name, body) => scopedTest(name, () => withLoggers(Effect.gen(body)))
 
 const groups = { storing, privacy, variants, validators, staleness, collapsing, invalidation, bodies }
 

@@ -1,5 +1,6 @@
 import { Effect } from "effect"
 import { describe, expect, inject } from "vitest"
+import { makeLatch } from "../http/major.js"
 import { holding, numbered, overNode, siteOn, textsOf } from "../http/site.js"
 import { rule, suite } from "../http/suite.js"
 import { fleetStores, open, uniquePrefix } from "./support/stores.js"
@@ -21,7 +22,7 @@ const fleet = (description, handler) => {
 
 describe("a fleet", () => {
   rule("simultaneous misses render once", function* () {
-    const latch = yield* Effect.makeLatch()
+    const latch = yield* makeLatch
     const [a, b] = yield* fleet(Redis, holding(latch, 1, numbered()))
     const visits = yield* Effect.all([a.begin(), b.begin(), a.begin(), b.begin()])
     yield* latch.open
@@ -29,7 +30,7 @@ describe("a fleet", () => {
   })
 
   rule("a waiter on another server does not get what credentials were told", function* () {
-    const latch = yield* Effect.makeLatch()
+    const latch = yield* makeLatch
     const [a, b] = yield* fleet(Redis, holding(latch, 1, numbered()))
     const ada = yield* a.begin("/", { authorization: "ada" })
     yield* a.rendered(1)
@@ -39,7 +40,7 @@ describe("a fleet", () => {
   })
 
   rule("a route that one server found uncacheable queues on none", function* () {
-    const latch = yield* Effect.makeLatch()
+    const latch = yield* makeLatch
     const [a, b] = yield* fleet(Redis, holding(latch, 2, numbered({ "cache-control": "no-store" })))
     yield* a.text()
     const held = yield* b.begin()
@@ -59,7 +60,7 @@ describe("a fleet", () => {
   })
 
   rule("a request after another server's invalidation does not get a render from before it", function* () {
-    const latch = yield* Effect.makeLatch()
+    const latch = yield* makeLatch
     const [a, b] = yield* fleet(Redis, holding(latch, 1, numbered()))
     const early = yield* a.begin()
     yield* a.rendered(1)
@@ -70,7 +71,7 @@ describe("a fleet", () => {
   })
 
   rule("a local tier that missed an invalidation does not let an older render be stored", function* () {
-    const latch = yield* Effect.makeLatch()
+    const latch = yield* makeLatch
     const handler = holding(latch, 2, (n) => numbered({}, n === 1 ? 500 : 200)(n))
     const [a, b] = yield* fleet({ ...Memcached, tiered: {} }, handler)
     yield* a.text()

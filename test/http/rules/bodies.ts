@@ -1,6 +1,6 @@
-import { HttpServerResponse } from "@effect/platform"
-import { Effect, Mailbox, Stream } from "effect"
+import { Effect } from "effect"
 import { expect } from "vitest"
+import { HttpServerResponse, makeFeed, makeLatch } from "../major.js"
 import { textsOf, until } from "../site.js"
 
 export const bodies = ({ rule, site }) => {
@@ -32,7 +32,7 @@ export const bodies = ({ rule, site }) => {
   })
 
   rule("streams pass unbuffered, and keep their resources and fibers until they end", function* () {
-    const latch = yield* Effect.makeLatch()
+    const latch = yield* makeLatch
     let [open, chunks] = [0, 0]
     const page = yield* site((n) =>
       Effect.gen(function* () {
@@ -40,10 +40,10 @@ export const bodies = ({ rule, site }) => {
           Effect.sync(() => open++),
           () => Effect.sync(() => open--)
         )
-        const events = yield* Mailbox.make<string>()
+        const events = yield* makeFeed
         yield* events.offer(`${n}`)
         yield* Effect.forkScoped(Effect.all([latch.await, events.offer(" end"), events.end]))
-        return HttpServerResponse.stream(Stream.encodeText(Mailbox.toStream(events)), {
+        return HttpServerResponse.stream(events.stream, {
           contentType: "text/event-stream"
         })
       })

@@ -1,6 +1,8 @@
-import { HttpServerResponse } from "@effect/platform"
-import { Data, Effect, Fiber, TestClock } from "effect"
+import { Data, Effect, Fiber } from "effect"
 import { expect } from "vitest"
+import { joinAll } from "../../../src/internal/conformance/kit.js"
+import { adjustClock } from "../../../src/internal/runtime/testing.js"
+import { HttpServerResponse, makeLatch, withCookie } from "../major.js"
 import { holding, numbered, textsOf, until } from "../site.js"
 
 class Broken extends Data.TaggedError("Broken") {}
@@ -11,13 +13,13 @@ export const collapsing = ({ rule, site }) => {
   /** The replies to requests that all arrive during the render of the first. */
   const crowd = (handler, requests, options?) =>
     Effect.gen(function* () {
-      const latch = yield* Effect.makeLatch()
+      const latch = yield* makeLatch
       const page = yield* site(holding(latch, 1, handler), options)
       const first = yield* page.begin("/", requests[0])
       yield* page.rendered(1)
       const rest = yield* Effect.forEach(requests.slice(1), (headers) => page.begin("/", headers))
       yield* latch.open
-      const replies = yield* Fiber.joinAll([first, ...rest])
+      const replies = yield* joinAll([first, ...rest])
       return { replies, texts: replies.map(({ text }) => text), renders: page.renders() }
     })
 
@@ -32,10 +34,7 @@ export const collapsing = ({ rule, site }) => {
   })
 
   rule("waiters get neither the cookie nor the body of a response that sets one", function* () {
-    const { replies, texts } = yield* crowd(
-      (n) => HttpServerResponse.unsafeSetCookie(numbered()(n), "id", `${n}`),
-      [{}, {}, {}]
-    )
+    const { replies, texts } = yield* crowd((n) => withCookie(numbered()(n), "id", `${n}`), [{}, {}, {}])
     expect(texts.sort()).toEqual(["1", "2", "3"])
     for (const { text, headers } of replies) expect(headers["set-cookie"]).toBe(`id=${text}`)
   })
@@ -63,13 +62,13 @@ export const collapsing = ({ rule, site }) => {
   })
 
   rule("a failure reaches its own request with its type, and a waiter renders for itself", function* () {
-    const outer = Effect.catchTag("Broken", () => HttpServerResponse.text("caught"))
-    const { texts } = yield* crowd((n) => (n === 1 ? new Broken() : numbered()(n)), [{}, {}], { outer })
+    const outer = Effect.catchTag("Broken", () => Effect.succeed(HttpServerResponse.text("caught")))
+    const { texts } = yield* crowd((n) => (n === 1 ? Effect.fail(new Broken()) : numbered()(n)), [{}, {}], { outer })
     expect(texts).toEqual(["caught", "2"])
   })
 
   rule("the waiters of a response that they cannot have render side by side", function* () {
-    const together = yield* Effect.makeLatch()
+    const together = yield* makeLatch
     const handler = (n) =>
       Effect.as(n === 1 ? Effect.void : n === 4 ? together.open : together.await, numbered(PRIVATE)(n))
     expect((yield* crowd(handler, [{}, {}, {}, {}])).texts.sort()).toEqual(["1", "2", "3", "4"])
@@ -81,12 +80,12 @@ export const collapsing = ({ rule, site }) => {
     ["for credentials", numbered(), { cookie: "a" }]
   ]) {
     rule(`a route that is always ${what} does not queue its visitors, however long it is in use`, function* () {
-      const latch = yield* Effect.makeLatch()
+      const latch = yield* makeLatch
       const page = yield* site(holding(latch, 3, handler))
       yield* page.ask("/", headers)
-      yield* TestClock.adjust("9 minutes")
+      yield* adjustClock("9 minutes")
       yield* page.ask("/", headers)
-      yield* TestClock.adjust("9 minutes")
+      yield* adjustClock("9 minutes")
       const held = yield* page.begin("/", headers)
       yield* page.rendered(3)
       expect(yield* page.text("/", headers)).toBe("4")
@@ -96,14 +95,14 @@ export const collapsing = ({ rule, site }) => {
   }
 
   rule("when the first client hangs up, its render and resources go on for the others", function* () {
-    const latch = yield* Effect.makeLatch()
+    const latch = yield* makeLatch
     let [isOpen, ended] = [false, 0]
     const handler = (n) =>
       Effect.acquireRelease(
         Effect.sync(() => (isOpen = true)),
         () => Effect.sync(() => (isOpen = false))
       ).pipe(
-        Effect.zipRight(latch.await),
+        Effect.andThen(latch.await),
         Effect.map(() => HttpServerResponse.text(`${n} ${isOpen}`))
       )
     const page = yield* site(handler, { outer: Effect.ensuring(Effect.sync(() => ended++)) })
@@ -116,10 +115,10 @@ export const collapsing = ({ rule, site }) => {
   })
 
   rule("when every client hangs up, the render is interrupted and the next starts afresh", function* () {
-    const stopped = yield* Effect.makeLatch()
+    const stopped = yield* makeLatch
     const page = yield* site((n) =>
       n === 1
-        ? Effect.zipRight(
+        ? Effect.andThen(
             Effect.addFinalizer(() => stopped.open),
             Effect.never
           )

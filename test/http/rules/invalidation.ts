@@ -1,6 +1,6 @@
-import { HttpServerResponse } from "@effect/platform"
 import { Effect } from "effect"
 import { expect } from "vitest"
+import { HttpServerResponse, makeLatch } from "../major.js"
 import { holding, numbered, textsOf } from "../site.js"
 
 /** Answers GET with the number of the render, and any other method with `other`. */
@@ -70,7 +70,7 @@ export const invalidation = ({ rule, site }) => {
     ["a render after one that was not stored", 2]
   ]) {
     rule(`${what} is not stored if its URL is invalidated meanwhile`, function* () {
-      const latch = yield* Effect.makeLatch()
+      const latch = yield* makeLatch
       const page = yield* site(holding(latch, held, (n) => numbered({}, n < held ? 500 : 200)(n)))
       if (held === 2) yield* page.ask()
       const early = yield* page.begin()
@@ -82,7 +82,7 @@ export const invalidation = ({ rule, site }) => {
   }
 
   rule("a page with other tags than the note in its slot still obeys them", function* () {
-    const latch = yield* Effect.makeLatch()
+    const latch = yield* makeLatch
     const handler = holding(latch, 2, (n) => numbered({}, n === 1 ? 500 : 200)(n))
     const page = yield* site(handler, { tags: ({ headers }) => [headers["x-tag"] ?? "none"] })
     yield* page.ask()

@@ -1,16 +1,24 @@
-import { HttpApp, HttpMiddleware, HttpRouter, HttpServerRequest, HttpServerResponse } from "@effect/platform"
-import { Effect, TestClock } from "effect"
+import { Effect } from "effect"
 import * as HttpCache from "effect-cache-store/HttpCache"
 import { expect } from "vitest"
+import { adjustClock } from "../../../src/internal/runtime/testing.js"
+import {
+  appendPreResponseHandler,
+  HttpMiddleware,
+  HttpServerRequest,
+  HttpServerResponse,
+  routerOf,
+  withCookie
+} from "../major.js"
 import { connect, numbered } from "../site.js"
 
 /** A middleware that registers a pre-response handler, which is given the number of its call. */
 const beforeResponse = (change) => {
   let calls = 0
-  const register = HttpApp.appendPreResponseHandler((_, response) => Effect.sync(() => change(response, ++calls)))
-  return Object.assign((app) => Effect.zipRight(register, app), { calls: () => calls })
+  const register = appendPreResponseHandler((_, response) => Effect.sync(() => change(response, ++calls)))
+  return Object.assign((app) => Effect.andThen(register, app), { calls: () => calls })
 }
-const cookie = () => beforeResponse((response, n) => HttpServerResponse.unsafeSetCookie(response, "id", `${n}`))
+const cookie = () => beforeResponse((response, n) => withCookie(response, "id", `${n}`))
 const header = (name, value?) =>
   beforeResponse((response, n) => HttpServerResponse.setHeader(response, name, value ?? `${n}`))
 
@@ -45,7 +53,7 @@ export const privacy = ({ rule, site, transport, openStore }) => {
     const { text } = yield* site(numbered(), { ttl: "1 hour" })
     yield* text("/", { cookie: "a" })
     expect(yield* text()).toBe("2")
-    yield* TestClock.adjust("30 minutes")
+    yield* adjustClock("30 minutes")
     expect(yield* text()).toBe("2")
   })
 
@@ -77,9 +85,7 @@ export const privacy = ({ rule, site, transport, openStore }) => {
   })
 
   rule("an outer handler's cookie on a hit goes to that visitor alone", function* () {
-    const outer = beforeResponse((response, n) =>
-      n === 2 ? HttpServerResponse.unsafeSetCookie(response, "id", "2") : response
-    )
+    const outer = beforeResponse((response, n) => (n === 2 ? withCookie(response, "id", "2") : response))
     const { ask } = yield* site(numbered(), { outer })
     const replies = yield* Effect.all([ask(), ask(), ask()])
     expect(replies.map(({ text, headers }) => `${text} ${headers["set-cookie"]}`)).toEqual([
@@ -120,9 +126,9 @@ export const privacy = ({ rule, site, transport, openStore }) => {
     const page = Effect.map(HttpServerRequest.HttpServerRequest, ({ url }) =>
       HttpServerResponse.text(`${url} ${++renders}`)
     )
-    const router = HttpRouter.empty.pipe(
-      HttpRouter.mount("/a", HttpRouter.get(HttpRouter.empty, "/page", cache(page))),
-      HttpRouter.mountApp("/b", cache(HttpRouter.get(HttpRouter.empty, "/page", page)))
+    const router = yield* routerOf(
+      { prefix: "/a", path: "/page", handler: cache(page) },
+      { prefix: "/b", path: "/page", handler: cache(page) }
     )
     const { text } = yield* connect(transport, router)
     const both = Effect.all([text("/a/page"), text("/b/page")])
@@ -150,7 +156,7 @@ export const privacy = ({ rule, site, transport, openStore }) => {
       const store = yield* openStore()
       const nested = yield* HttpCache.make({ name, ttl: "1 minute", store })
       const setCookie = cookie()
-      const handler = (n, { url }) => (url === "/" ? numbered()(n) : setCookie(numbered()(n)))
+      const handler = (n, { url }) => (url === "/" ? numbered()(n) : setCookie(Effect.succeed(numbered()(n))))
       const { ask, text } = yield* site(handler, { store, inner: nested })
       expect([yield* text(), yield* text()]).toEqual(["1", "1"])
       yield* ask("/login")

@@ -1,6 +1,7 @@
-import { HttpServerResponse } from "@effect/platform"
-import { Effect, Fiber, TestClock } from "effect"
+import { Effect, Fiber } from "effect"
 import { expect } from "vitest"
+import { adjustClock } from "../../../src/internal/runtime/testing.js"
+import { HttpServerResponse, makeLatch } from "../major.js"
 import { holding, numbered, until } from "../site.js"
 
 const thenBroken = (headers, broken) => (n) => (n === 1 ? numbered(headers)(n) : broken)
@@ -12,10 +13,10 @@ export const staleness = ({ rule, site }) => {
     ["the response", { "cache-control": "s-maxage=60, stale-while-revalidate=30" }, {}]
   ]) {
     rule(`stale-while-revalidate from ${source} answers at once, with one render behind`, function* () {
-      const latch = yield* Effect.makeLatch()
+      const latch = yield* makeLatch
       const { ask, text, renders, cache } = yield* site(holding(latch, 2, numbered(headers)), options)
       yield* ask()
-      yield* TestClock.adjust("70 seconds")
+      yield* adjustClock("70 seconds")
       for (const reply of yield* Effect.all([ask(), ask(), ask()])) {
         expect(reply).toMatchObject({ text: "1", report: "pages; hit; ttl=-10", headers: { age: "70" } })
       }
@@ -23,7 +24,7 @@ export const staleness = ({ rule, site }) => {
       yield* latch.open
       yield* until(Effect.map(text(), (body) => body === "2"))
       expect(renders()).toBe(2)
-      yield* TestClock.adjust("90 seconds")
+      yield* adjustClock("90 seconds")
       expect(yield* text()).toBe("3")
     })
   }
@@ -33,7 +34,7 @@ export const staleness = ({ rule, site }) => {
       headers["if-none-match"] ? HttpServerResponse.empty({ status: 304 }) : numbered()(n)
     const { ask, text } = yield* site(handler, { staleWhileRevalidate: "1 minute" })
     const { etag } = (yield* ask()).headers
-    yield* TestClock.adjust("70 seconds")
+    yield* adjustClock("70 seconds")
     expect((yield* ask("/", { "if-none-match": etag })).status).toBe(304)
     yield* until(Effect.map(text(), (body) => body !== "1"))
     expect(yield* text()).toBe("2")
@@ -42,7 +43,7 @@ export const staleness = ({ rule, site }) => {
   rule("a render behind that fails leaves the stale page", function* () {
     const { text, rendered, renders } = yield* site(thenBroken({}, UNAVAILABLE), { staleWhileRevalidate: "1 minute" })
     yield* text()
-    yield* TestClock.adjust("70 seconds")
+    yield* adjustClock("70 seconds")
     yield* text()
     yield* rendered(2)
     while (renders() < 3) expect(yield* text()).toBe("1")
@@ -56,11 +57,11 @@ export const staleness = ({ rule, site }) => {
     rule(`stale-if-error stands in for ${what}, until its window ends`, function* () {
       const { ask } = yield* site(thenBroken({}, broken), { staleIfError: "30 seconds" })
       yield* ask()
-      yield* TestClock.adjust("89 seconds")
+      yield* adjustClock("89 seconds")
       for (const reply of [yield* ask(), yield* ask()]) {
         expect(reply).toMatchObject({ text: "1", report: `pages; fwd=stale; fwd-status=${status}; ttl=-29` })
       }
-      yield* TestClock.adjust("1 second")
+      yield* adjustClock("1 second")
       expect((yield* ask()).status).toBe(status)
     })
   }
@@ -75,7 +76,7 @@ export const staleness = ({ rule, site }) => {
     const gone = Effect.fail(HttpServerResponse.empty({ status: 404 }))
     const { ask } = yield* site(thenBroken({}, gone), { staleIfError: "1 hour" })
     yield* ask()
-    yield* TestClock.adjust("2 minutes")
+    yield* adjustClock("2 minutes")
     expect((yield* ask()).status).toBe(404)
   })
 
@@ -84,7 +85,7 @@ export const staleness = ({ rule, site }) => {
       const options = { staleIfError: "1 hour", staleWhileRevalidate: "1 hour" }
       const { ask } = yield* site(thenBroken({ "cache-control": directives }, UNAVAILABLE), options)
       yield* ask()
-      yield* TestClock.adjust("1 minute")
+      yield* adjustClock("1 minute")
       expect((yield* ask()).status).toBe(503)
     })
   }
@@ -93,15 +94,15 @@ export const staleness = ({ rule, site }) => {
     const options = { staleIfError: "1 hour", staleWhileRevalidate: "1 hour" }
     const { ask } = yield* site(thenBroken({ vary: "x-a" }, UNAVAILABLE), options)
     yield* ask()
-    yield* TestClock.adjust("2 minutes")
+    yield* adjustClock("2 minutes")
     expect([(yield* ask("/", { cookie: "a" })).status, (yield* ask("/", { "x-a": "1" })).status]).toEqual([503, 503])
   })
 
   rule("a page invalidated during a failing render does not stand in", function* () {
-    const latch = yield* Effect.makeLatch()
+    const latch = yield* makeLatch
     const page = yield* site(holding(latch, 2, thenBroken({}, UNAVAILABLE)), { staleIfError: "1 hour" })
     yield* page.ask()
-    yield* TestClock.adjust("2 minutes")
+    yield* adjustClock("2 minutes")
     const visit = yield* page.begin()
     yield* page.rendered(2)
     yield* page.cache.invalidate("/")

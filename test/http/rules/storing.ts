@@ -1,6 +1,6 @@
-import { HttpServerResponse } from "@effect/platform"
-import { Effect, Random, TestClock } from "effect"
 import { expect } from "vitest"
+import { adjustClock, withFixedRandom } from "../../../src/internal/runtime/testing.js"
+import { HttpServerResponse } from "../major.js"
 import { numbered } from "../site.js"
 
 const date = (seconds) => new Date(seconds * 1000).toUTCString()
@@ -9,13 +9,13 @@ export const storing = ({ rule, site }) => {
   rule("a response lives for ttl, and its Age follows the Clock", function* () {
     const { ask, cache } = yield* site(numbered({ "x-own": "kept" }))
     expect((yield* ask()).report).toBe("pages; fwd=uri-miss; stored; ttl=60")
-    yield* TestClock.adjust("59 seconds")
+    yield* adjustClock("59 seconds")
     expect(yield* ask()).toMatchObject({
       text: "1",
       report: "pages; hit; ttl=1",
       headers: { age: "59", "x-own": "kept", "content-type": "text/plain", "content-length": "1" }
     })
-    yield* TestClock.adjust("1 second")
+    yield* adjustClock("1 second")
     expect((yield* ask()).text).toBe("2")
     expect(yield* cache.stats).toMatchObject({ hits: 1, misses: 2, computes: 2 })
   })
@@ -32,9 +32,9 @@ export const storing = ({ rule, site }) => {
     rule(`${JSON.stringify(headers)} is fresh for ${seconds} seconds`, function* () {
       const { text } = yield* site(numbered(headers))
       yield* text()
-      yield* TestClock.adjust(seconds * 1000 - 1)
+      yield* adjustClock(seconds * 1000 - 1)
       expect(yield* text()).toBe("1")
-      yield* TestClock.adjust(1)
+      yield* adjustClock(1)
       expect(yield* text()).toBe("2")
     })
   }
@@ -86,12 +86,12 @@ export const storing = ({ rule, site }) => {
   rule("an infinite ttl never expires", function* () {
     const { ask } = yield* site(numbered({ vary: "accept" }), { ttl: Infinity })
     yield* ask()
-    yield* TestClock.adjust("1000 weeks")
+    yield* adjustClock("1000 weeks")
     expect(yield* ask()).toMatchObject({ text: "1", report: "pages; hit" })
   })
 
   rule("jitter shortens the ttl", function* () {
-    const { ask } = yield* site(numbered(), { jitter: 0.5, outer: Effect.withRandom(Random.fixed([0.5])) })
+    const { ask } = yield* site(numbered(), { jitter: 0.5, outer: (app) => withFixedRandom(app, 0.5) })
     expect((yield* ask()).report).toContain("ttl=45")
   })
 

@@ -1,5 +1,5 @@
-import { HttpServerResponse } from "@effect/platform"
 import { expect } from "vitest"
+import { HttpServerResponse } from "../major.js"
 import { numbered } from "../site.js"
 
 const MONDAY = "Mon, 05 Jan 1970 00:00:00 GMT"

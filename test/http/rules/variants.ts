@@ -1,7 +1,8 @@
 import { gunzipSync, gzipSync } from "node:zlib"
-import { HttpServerResponse } from "@effect/platform"
-import { Effect, TestClock } from "effect"
+import { Effect } from "effect"
 import { expect } from "vitest"
+import { adjustClock } from "../../../src/internal/runtime/testing.js"
+import { HttpServerResponse } from "../major.js"
 import { numbered } from "../site.js"
 
 export const variants = ({ rule, site }) => {
@@ -35,9 +36,9 @@ export const variants = ({ rule, site }) => {
   rule("a variant outlives the one stored before it", function* () {
     const { text } = yield* site(numbered({ vary: "x-a" }))
     yield* text("/", { "x-a": "first" })
-    yield* TestClock.adjust("50 seconds")
+    yield* adjustClock("50 seconds")
     yield* text("/", { "x-a": "second" })
-    yield* TestClock.adjust("50 seconds")
+    yield* adjustClock("50 seconds")
     expect([yield* text("/", { "x-a": "second" }), yield* text("/", { "x-a": "first" })]).toEqual(["2", "3"])
   })
 

@@ -13,7 +13,8 @@ import type { Lifetime, Limits } from "../../contract/lifetime.js"
 import type { Store } from "../../contract/Store.js"
 import type { StoreError } from "../../contract/StoreError.js"
 import type { Address, Entry } from "../../data/entry.js"
-import { concerns, type Occupant, usefulUntil } from "./occupant.js"
+import { catchAll } from "../../runtime/effect.js"
+import { concerns, mayBeShown, type Occupant, occupantIn, type Page, usefulUntil } from "./occupant.js"
 import { OWNER, type Settings } from "./settings.js"
 import type { Visit } from "./Visit.js"
 
@@ -37,7 +38,7 @@ export interface Place extends Slot {
   readonly hasOtherVariants: boolean
 }
 
-export const occupantOf = ({ entry }: Slot): Occupant | undefined => entry?.value as Occupant | undefined
+export const occupantOf = ({ entry }: Slot): Occupant | undefined => entry && occupantIn(entry)
 
 const limitsOf = (value: unknown): Limits => {
   const occupant = value as Occupant
@@ -72,6 +73,41 @@ const worth = (slot: Slot): number => {
   return occupant?._tag === "Page" ? occupant.freshUntil : -Infinity
 }
 
+const read = (
+  store: Store,
+  addresses: ReadonlyArray<Address>,
+  now: number,
+  touch: boolean
+): Effect.Effect<Array<Slot>, StoreError> =>
+  Effect.map(handleOf(store).entries.read(addresses, now, touch), (found) =>
+    addresses.map((address, index) => {
+      const entry = found[index]
+      // A server reclaims entries by its own time, and may still have what the Clock says is gone.
+      return { address, entry: entry !== undefined && now < entry.fallbackUntil ? entry : undefined }
+    })
+  )
+
+/** What is in the slot now. A store that does not answer has nothing. */
+export const reread = (store: Store, { id, key }: Address, now: number): Effect.Effect<Occupant | undefined> => {
+  const { isClosed, reporter, namespace } = handleOf(store)
+  if (isClosed) return Effect.succeed(undefined)
+  return Effect.matchEffect(read(store, [{ id, key }], now, false), {
+    onSuccess: ([slot]) => Effect.succeed(occupantOf(slot)),
+    onFailure: (error) => Effect.as(reporter.storeError(namespace, error), undefined)
+  })
+}
+
+/** As `reread`, past any local tier: a tier asks the store behind it for what is no longer fresh. */
+export const readShared = (
+  store: Store,
+  address: Address,
+  known: Entry,
+  now: number
+): Effect.Effect<Occupant | undefined> => {
+  const hasTiers = handleOf(store).backend.memory === undefined
+  return reread(store, address, hasTiers ? Math.min(known.freshUntil, Number.MAX_SAFE_INTEGER) : now)
+}
+
 export class ResponseStore {
   constructor(
     private readonly store: Store,
@@ -82,48 +118,49 @@ export class ResponseStore {
     return this.address(visit, probe(visit.selector(this.settings.vary), 0))
   }
 
+  /** The visit's page, if it is fresh, may be shown, and is in this process where `search` would soon find it. */
+  near(visit: Visit, home: Address, now: number): Page | undefined {
+    const { near } = handleOf(this.store).entries
+    const first = near?.table.read(near, home.id, now, true)
+    if (near === undefined || first === undefined) return undefined
+    let entry: Entry | undefined = first
+    const selector = visit.selector((first.value as Occupant).vary)
+    for (let step = 0; step < PROBES && (entry.value as Occupant).selector !== selector; step++) {
+      entry = near.table.read(near, this.address(visit, probe(selector, step)).id, now, true)
+      if (entry === undefined) return undefined
+    }
+    const occupant = now < entry.freshUntil ? occupantIn(entry) : undefined
+    return mayBeShown(occupant, visit) ? occupant : undefined
+  }
+
   find(visit: Visit, home: Address, now: number): Effect.Effect<Place> {
     const { isClosed, reporter, namespace } = handleOf(this.store)
     const unknown: Place = { address: home, entry: undefined, state: "unknown", hasOtherVariants: false }
     if (isClosed) return Effect.succeed(unknown)
-    return this.read([home], now, true).pipe(
+    return read(this.store, [home], now, true).pipe(
       Effect.flatMap(([slot]) => {
         const own = this.ownAmong([slot], visit)
         return own === undefined ? this.search(visit, slot, now) : Effect.succeed(own)
       }),
-      Effect.catchAll((error) => Effect.as(reporter.storeError(namespace, error), unknown))
+      catchAll((error) => Effect.as(reporter.storeError(namespace, error), unknown))
     )
   }
 
-  /** What is in the slot now. A store that does not answer has nothing. */
-  reread(address: Address, now: number): Effect.Effect<Occupant | undefined> {
-    const { isClosed, reporter, namespace } = handleOf(this.store)
-    if (isClosed) return Effect.succeed(undefined)
-    return Effect.matchEffect(this.read([address], now, false), {
-      onSuccess: ([slot]) => Effect.succeed(occupantOf(slot)),
-      onFailure: (error) => Effect.as(reporter.storeError(namespace, error), undefined)
-    })
-  }
-
-  /** As `reread`, past any local tier: a tier asks the store behind it for what is no longer fresh. */
-  readShared(address: Address, known: Occupant, now: number): Effect.Effect<Occupant | undefined> {
-    const hasTiers = handleOf(this.store).backend.memory === undefined
-    return this.reread(address, hasTiers ? Math.min(known.freshUntil, Number.MAX_SAFE_INTEGER) : now)
-  }
-
   private search(visit: Visit, home: Slot, now: number): Effect.Effect<Place, StoreError> {
-    return Effect.gen(this, function* () {
-      const first = occupantOf(home)
-      const selector = visit.selector(first?.vary ?? this.settings.vary)
-      const series = Array.from({ length: PROBES }, (_, step) => this.address(visit, probe(selector, step))).filter(
-        ({ id }) => id !== home.address.id
-      )
+    const { store } = this
+    const ownAmong = (slots: ReadonlyArray<Slot>): Place | undefined => this.ownAmong(slots, visit)
+    const first = occupantOf(home)
+    const selector = visit.selector(first?.vary ?? this.settings.vary)
+    const series = Array.from({ length: PROBES }, (_, step) => this.address(visit, probe(selector, step))).filter(
+      ({ id }) => id !== home.address.id
+    )
+    return Effect.gen(function* () {
       // The first slot of a series is the likely one, and reading it alone spares the bodies in the rest.
-      const slots = first === undefined ? [] : yield* this.read(series.splice(0, 1), now, true)
-      const likely = this.ownAmong(slots, visit)
+      const slots = first === undefined ? [] : yield* read(store, series.splice(0, 1), now, true)
+      const likely = ownAmong(slots)
       if (likely !== undefined) return likely
-      slots.push(...(yield* this.read(series, now, true)))
-      const own = this.ownAmong(slots, visit)
+      slots.push(...(yield* read(store, series, now, true)))
+      const own = ownAmong(slots)
       if (own !== undefined) return own
 
       const isVacant = (slot: Slot): boolean => {
@@ -141,16 +178,6 @@ export class ResponseStore {
   private ownAmong(slots: ReadonlyArray<Slot>, visit: Visit): Place | undefined {
     const slot = slots.find(({ entry }) => entry && concerns(entry.value as Occupant, visit, this.settings))
     return slot && { ...slot, state: "own", hasOtherVariants: false }
-  }
-
-  private read(addresses: ReadonlyArray<Address>, now: number, touch: boolean): Effect.Effect<Array<Slot>, StoreError> {
-    return Effect.map(handleOf(this.store).entries.read(addresses, now, touch), (found) =>
-      addresses.map((address, index) => {
-        const entry = found[index]
-        // A server reclaims entries by its own time, and may still have what the Clock says is gone.
-        return { address, entry: entry !== undefined && now < entry.fallbackUntil ? entry : undefined }
-      })
-    )
   }
 
   private address(visit: Visit, slot: number): Address {

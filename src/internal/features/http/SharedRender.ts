@@ -9,48 +9,39 @@ import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
-import * as FiberId from "effect/FiberId"
-import type * as FiberRefsPatch from "effect/FiberRefsPatch"
-import * as Option from "effect/Option"
-import * as RuntimeFlags from "effect/RuntimeFlags"
 import * as Scope from "effect/Scope"
-import type { AnyFiber } from "../../runtime/fiber.js"
+import * as Tracer from "effect/Tracer"
+import { completeDeferred, forkDetach, makeDeferred } from "../../runtime/effect.js"
+import { type AnyFiber, contextOf, serviceOf, withFiber } from "../../runtime/fiber.js"
+import { Loan } from "../../runtime/httpHandlers.js"
 import { discard } from "./outcome.js"
 import type { Rendered } from "./render.js"
 
-export interface Caller {
-  readonly fiber: AnyFiber
-  readonly runtimeFlags: RuntimeFlags.RuntimeFlags
-}
-
-interface Result<E> {
-  readonly exit: Exit.Exit<Rendered, E>
-  /** What the app did to its fiber refs, such as leaving pre-response handlers for an error's response. */
-  readonly patch: FiberRefsPatch.FiberRefsPatch
-}
-
 export class SharedRender<E, R> {
-  private readonly context: Context.Context<R>
-  private readonly isInterruptible: boolean
-  private readonly rendered = Deferred.unsafeMake<Exit.Exit<Rendered, E>>(FiberId.none)
-  private readonly released = Deferred.unsafeMake<Exit.Exit<unknown, unknown>>(FiberId.none)
-  private fiber: Fiber.RuntimeFiber<void> | undefined = undefined
-  private result: Result<E> | undefined = undefined
+  private readonly loan: Loan
+  private readonly requestScope: Scope.Scope | undefined
+  private readonly requestSpan: Tracer.AnySpan | undefined
+  private readonly rendered = makeDeferred<Exit.Exit<Rendered, E>>()
+  private readonly released = makeDeferred<Exit.Exit<unknown, unknown>>()
+  private fiber: Fiber.Fiber<void> | undefined = undefined
+  private result: Exit.Exit<Rendered, E> | undefined = undefined
   private isTaken = false
   private wasCutShort = false
 
+  /** `render` runs uninterruptibly, unless it says otherwise. */
   constructor(
     private readonly render: Effect.Effect<Rendered, E, R>,
-    { fiber, runtimeFlags }: Caller
+    visitor: AnyFiber
   ) {
-    this.context = fiber.currentContext as Context.Context<R>
-    this.isInterruptible = RuntimeFlags.interruption(runtimeFlags)
+    this.loan = new Loan(visitor)
+    this.requestScope = serviceOf(visitor, Scope.Scope)
+    this.requestSpan = serviceOf(visitor, Tracer.ParentSpan)
   }
 
   /** For the flight, if this visit comes to lead one. Interrupting it interrupts the app. */
   run(): Effect.Effect<Exit.Exit<Rendered, E>> {
     return Effect.uninterruptibleMask((restore) =>
-      Effect.flatMap(Effect.forkDaemon(this.host()), (fiber) => {
+      Effect.flatMap(forkDetach(Effect.uninterruptible(this.host())), (fiber) => {
         this.fiber = fiber
         return Effect.onInterrupt(restore(Deferred.await(this.rendered)), () => {
           this.wasCutShort = true
@@ -61,43 +52,46 @@ export class SharedRender<E, R> {
     )
   }
 
-  /** For the visitor, once its flight has landed: the result, unless another visit's render was the one that ran. */
+  /** For the visitor, once its flight has ended: the result, unless another visit's render was the one that ran. */
   take(): Effect.Effect<Exit.Exit<Rendered, E> | undefined> {
-    const { fiber, result } = this
+    const { fiber, result, requestScope } = this
     if (fiber === undefined || result === undefined || this.wasCutShort) {
       this.abandon()
       return Effect.succeed(undefined)
     }
     this.isTaken = true
     const release = (exit: Exit.Exit<unknown, unknown>): Effect.Effect<void> =>
-      Effect.zipRight(Deferred.succeed(this.released, exit), Effect.flatten(fiber.await))
-    const scope = Context.getOption(this.context, Scope.Scope)
-    return Effect.patchFiberRefs(result.patch).pipe(
-      Effect.zipRight(Option.isSome(scope) ? Scope.addFinalizerExit(scope.value, release) : release(result.exit)),
-      Effect.as(result.exit)
-    )
+      Effect.andThen(Deferred.succeed(this.released, exit), Effect.flatten(Fiber.await(fiber)))
+    const keepAlive = requestScope === undefined ? release(result) : Scope.addFinalizerExit(requestScope, release)
+    return Effect.as(Effect.andThen(this.loan.takeBack, keepAlive), result)
   }
 
   /** Nobody will take the response. The render goes on for those who wait. */
   abandon(): void {
-    Deferred.unsafeDone(this.released, Exit.succeed(Exit.void))
+    this.loan.cut()
+    completeDeferred(this.released, Exit.void)
   }
 
   private host(): Effect.Effect<void> {
-    return Effect.gen(this, function* () {
-      const scope = yield* Scope.make()
-      // The request's own context, with its span, on which a router records the route.
-      const app = Effect.mapInputContext(this.render, (_: Context.Context<never>) =>
-        Context.add(this.context, Scope.Scope, scope)
+    return Effect.flatMap(Scope.make(), (scope) =>
+      withFiber((fiber) => {
+        // The compute's context collects tags and dependencies. The span is the request's, where a router notes the route.
+        const scoped = Context.add(contextOf(fiber) as Context.Context<R>, Scope.Scope, scope)
+        const context = this.requestSpan ? Context.add(scoped, Tracer.ParentSpan, this.requestSpan) : scoped
+        return Effect.flatMap(this.loan.run(Effect.exit(this.render), context), (exit) => this.hold(exit, scope))
+      })
+    )
+  }
+
+  private hold(exit: Exit.Exit<Rendered, E>, scope: Parameters<typeof Scope.close>[0]): Effect.Effect<void> {
+    this.result = exit
+    completeDeferred(this.rendered, exit)
+    return Effect.flatMap(Deferred.await(this.released), (ending) => {
+      if (this.isTaken) return Scope.close(scope, ending)
+      return Effect.andThen(
+        exit._tag === "Success" ? discard(exit.value.response) : Effect.void,
+        Scope.close(scope, exit)
       )
-      const [patch, exit] = yield* Effect.diffFiberRefs(
-        Effect.exit(this.isInterruptible ? Effect.interruptible(app) : app)
-      )
-      this.result = { exit, patch }
-      yield* Deferred.succeed(this.rendered, exit)
-      const ending = yield* Deferred.await(this.released)
-      if (!this.isTaken && exit._tag === "Success") yield* discard(exit.value.response)
-      yield* Scope.close(scope, this.isTaken ? ending : exit)
     })
   }
 }

@@ -1,52 +1,51 @@
-import type { HttpServerRequest } from "@effect/platform/HttpServerRequest"
-import { sha256Hex } from "../../contract/key.js"
+import type { AnyFiber } from "../../runtime/fiber.js"
+import type { HttpServerRequest } from "../../runtime/http.js"
 import { directivesOf, type Fields } from "./fields.js"
+import type { Selectors } from "./selector.js"
 import type { Settings } from "./settings.js"
+import { type Shown, shownOf } from "./shown.js"
+import { targetOf } from "./target.js"
+import { urlOn } from "./urls.js"
 
-/** Lists in which neither case nor the space around a separator has a meaning. */
-const PLAIN_LISTS = new Set(["accept-encoding", "accept-language"])
-
-const normalized = (name: string, value: string | undefined): string | undefined =>
-  value !== undefined && PLAIN_LISTS.has(name)
-    ? value
-        .toLowerCase()
-        .split(",")
-        .map((member) => member.trim())
-        .join()
-    : value
+const hasCredentials = ({ headers, url }: Shown, { credentialParameters, unkeyedCredentials }: Settings): boolean => {
+  for (const name of unkeyedCredentials) if (headers[name] !== undefined) return true
+  if (credentialParameters.length === 0 || !url.includes("?")) return false
+  const { searchParams } = urlOn(undefined, url)
+  return credentialParameters.some((name) => searchParams.has(name))
+}
 
 /** What a cache needs to know of a GET or HEAD request. */
 export class Visit {
-  /** The resource asked for. A middleware inside the cache may act on the forwarded host and scheme. */
+  readonly shown: Shown
+  /** The resource asked for. */
   readonly target: string
   /** Whether it has a credential that is no part of the key, and so may share only `public` responses. */
   readonly hasCredentials: boolean
-  private lastNames = ""
+  private lastNames: ReadonlyArray<string> | undefined = undefined
   private lastSelector = ""
 
   constructor(
     readonly request: HttpServerRequest,
-    settings: Settings
+    settings: Settings,
+    private readonly selectors: Selectors,
+    fiber: AnyFiber
   ) {
-    const headers: Fields = request.headers
-    const host = (headers.host ?? headers[":authority"] ?? "").toLowerCase()
-    // No header or URL can hold a line break, so the parts cannot run into each other.
-    this.target = `${host}\n${headers["x-forwarded-host"] ?? ""}\n${headers["x-forwarded-proto"] ?? ""}\n${request.originalUrl}`
-    this.hasCredentials = settings.unkeyedCredentials.some((name) => headers[name] !== undefined)
+    this.shown = shownOf(request, settings)
+    this.target = targetOf(request, this.shown, fiber)
+    this.hasCredentials = hasCredentials(this.shown, settings)
   }
 
   /** The app may leave the body out of its answer to a HEAD. */
   get mayStore(): boolean {
-    return this.request.method === "GET" && !directivesOf(this.request.headers).has("no-store")
+    return this.request.method === "GET" && !directivesOf(this.shown.headers).has("no-store")
   }
 
-  /** Equal for requests that agree on these headers. It is a digest, so that no credential reaches the store. */
+  /** Equal for requests that agree on these headers. */
   selector(names: ReadonlyArray<string>): string {
-    const joined = names.join()
-    if (joined !== this.lastNames) {
-      const values = names.map((name) => normalized(name, this.request.headers[name]))
-      this.lastSelector = joined === "" ? "" : sha256Hex(JSON.stringify(values))
-      this.lastNames = joined
+    const last = this.lastNames
+    if (last?.length !== names.length || names.some((name, index) => name !== last[index])) {
+      this.lastSelector = this.selectors.of(names, this.shown.headers)
+      this.lastNames = names
     }
     return this.lastSelector
   }

@@ -1,5 +1,5 @@
 /** The `Cache-Status` header (RFC 9211). */
-import * as HttpServerResponse from "@effect/platform/HttpServerResponse"
+import { type HttpServerResponse, setHeader } from "../../runtime/http.js"
 
 /** Why the app was run. */
 export type Forward = "bypass" | "method" | "request" | "uri-miss" | "vary-miss" | "stale"
@@ -22,13 +22,5 @@ export const ttlParameter = (freshUntil: number, now: number): string => {
 export const statusList = (earlier: string | undefined, label: string, parameters: string): string =>
   `${earlier === undefined ? "" : `${earlier}, `}${label}; ${parameters}`
 
-export const withStatus = (
-  response: HttpServerResponse.HttpServerResponse,
-  label: string,
-  parameters: string
-): HttpServerResponse.HttpServerResponse =>
-  HttpServerResponse.setHeader(
-    response,
-    "cache-status",
-    statusList(response.headers["cache-status"], label, parameters)
-  )
+export const withStatus = (response: HttpServerResponse, label: string, parameters: string): HttpServerResponse =>
+  setHeader(response, "cache-status", statusList(response.headers["cache-status"], label, parameters))

@@ -1,30 +1,36 @@
 /** Answers a request's validators and range from a whole response (RFC 9110 sections 13 and 14). */
-import type { HttpServerRequest } from "@effect/platform/HttpServerRequest"
-import * as HttpServerResponse from "@effect/platform/HttpServerResponse"
-import { dateMillis, type Fields, without } from "./fields.js"
+import { bytesResponse, emptyResponse, type HttpServerResponse as Response, rawResponse } from "../../runtime/http.js"
+import { dateMillis } from "./dates.js"
+import { type Fields, without } from "./fields.js"
 import { bytesOf } from "./storable.js"
 
-type Response = HttpServerResponse.HttpServerResponse
-
 const BODY_HEADERS = ["content-type", "content-length", "content-encoding", "content-language", "transfer-encoding"]
+/** Digests of what is sent, and so untrue of a part. */
+const CONTENT_DIGESTS = ["content-digest", "content-md5"]
 const ENTITY_TAG = /(?:W\/)?"[^"]*"|[^\s,]+/g
-const ONE_RANGE = /^bytes=(\d*)-(\d*)$/i
+const ONE_RANGE = /^bytes=[\s,]*(\d*)-(\d*)[\s,]*$/i
 
-const opaque = (etag: string): string => (etag.startsWith("W/") ? etag.slice(2) : etag)
+export const opaque = (etag: string): string => (etag.startsWith("W/") ? etag.slice(2) : etag)
 
-const isUnchanged = (asked: Fields, held: Fields): boolean => {
+const isUnchanged = (asked: Fields, held: Fields, now: number): boolean => {
   const { "if-none-match": etags, "if-modified-since": since } = asked
   if (etags !== undefined) {
     const own = held.etag && opaque(held.etag)
     return etags === "*" || (etags.match(ENTITY_TAG) ?? []).some((etag) => opaque(etag) === own)
   }
-  return since !== undefined && (dateMillis(held["last-modified"]) ?? Infinity) <= (dateMillis(since) ?? -Infinity)
+  if (since === undefined) return false
+  return (dateMillis(held["last-modified"] ?? held.date, now) ?? Infinity) <= (dateMillis(since, now) ?? -Infinity)
 }
 
-/** A part may be joined to what the client has only under a strong validator. */
-const mayResume = (validator: string | undefined, held: Fields): boolean =>
-  validator === undefined ||
-  (!validator.startsWith("W/") && (validator === held.etag || validator === held["last-modified"]))
+/**
+ * A part may be joined to what the client has only under a strong validator. A page that was sent in the second in
+ * which it changed may have changed again in that second, so its date is a weak one.
+ */
+const mayResume = (validator: string | undefined, held: Fields, now: number): boolean => {
+  if (validator === undefined) return true
+  if (validator === held.etag) return !validator.startsWith("W/")
+  return validator === held["last-modified"] && dateMillis(validator, now) !== dateMillis(held.date, now)
+}
 
 /** The first byte and the one past the last. `undefined` for several ranges or a malformed one, which are ignored. */
 const parseRange = (range: string, length: number): readonly [start: number, end: number] | undefined => {
@@ -41,33 +47,49 @@ const partOf = (response: Response, range: string): Response => {
   const [start, end] = bounds
   if (start >= end) {
     // Without the page's lifetime, or a cache further on might keep this in its place.
-    const headers = without(response.headers, [...BODY_HEADERS, "cache-control", "expires"])
-    return HttpServerResponse.empty({
+    const headers = without(response.headers, [
+      ...BODY_HEADERS,
+      ...CONTENT_DIGESTS,
+      "cache-control",
+      "cdn-cache-control",
+      "expires"
+    ])
+    return emptyResponse({
       status: 416,
       headers: { ...headers, "content-range": `bytes */${bytes.length}` }
     })
   }
   return withBytes(bytes.subarray(start, end), {
     status: 206,
-    headers: { ...response.headers, "content-range": `bytes ${start}-${end - 1}/${bytes.length}` }
+    headers: {
+      ...without(response.headers, [...CONTENT_DIGESTS, "content-length"]),
+      "content-range": `bytes ${start}-${end - 1}/${bytes.length}`
+    }
   })
 }
 
 /** Unlike `HttpServerResponse.uint8Array`, this makes up no content type. */
 export const withBytes = (
-  bytes: Uint8Array,
+  bytes: Uint8Array | undefined,
   options: { readonly status: number; readonly statusText?: string | undefined; readonly headers: Fields }
-): Response =>
-  options.headers["content-type"] === undefined
-    ? HttpServerResponse.raw(bytes, { ...options, contentLength: bytes.length })
-    : HttpServerResponse.uint8Array(bytes, options)
+): Response => {
+  if (bytes === undefined) return emptyResponse(options)
+  return options.headers["content-type"] === undefined
+    ? rawResponse(bytes, { ...options, contentLength: bytes.length })
+    : bytesResponse(bytes, options)
+}
 
 /** A 304, 206 or 416 where the request calls for one. The response sets no cookie. */
-export const tailor = ({ headers, method }: HttpServerRequest, response: Response): Response => {
+export const tailor = (
+  { headers, method }: { readonly headers: Fields; readonly method: string },
+  response: Response,
+  now: number
+): Response => {
   if (response.status >= 300) return response
-  if (isUnchanged(headers, response.headers)) {
-    return HttpServerResponse.empty({ status: 304, headers: without(response.headers, BODY_HEADERS) })
+  if (isUnchanged(headers, response.headers, now)) {
+    return emptyResponse({ status: 304, headers: without(response.headers, BODY_HEADERS) })
   }
-  const isRanged = headers.range !== undefined && method === "GET" && response.status === 200
-  return isRanged && mayResume(headers["if-range"], response.headers) ? partOf(response, headers.range) : response
+  if (headers.range === undefined || method !== "GET" || response.status !== 200) return response
+  const isOffered = response.headers["accept-ranges"]?.toLowerCase() !== "none"
+  return isOffered && mayResume(headers["if-range"], response.headers, now) ? partOf(response, headers.range) : response
 }

@@ -1,6 +1,5 @@
 /** On Node, an app or a middleware can write to the connection, or set a cookie on it, without the platform knowing. */
-import type { HttpServerRequest } from "@effect/platform/HttpServerRequest"
-import type { HttpServerResponse } from "@effect/platform/HttpServerResponse"
+import type { HttpServerRequest, HttpServerResponse } from "../../runtime/http.js"
 import type { Refusal } from "./storable.js"
 
 interface NodeRequest {

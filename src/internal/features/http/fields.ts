@@ -9,10 +9,19 @@ export type Directives = ReadonlyMap<string, string>
 const FIELD_NAME = /^[\w!#$%&'*+.^`|~-]+$/
 /** A quote that is never closed hides nothing after it, so a malformed argument cannot swallow `private`. */
 const DIRECTIVE = /([^\s,;="]+)(?:\s*=\s*(?:"((?:[^"\\]|\\.)*)"|([^\s,;]*)))?/g
-/** `Date.parse` alone would read `0` as the year 2000, and a date without a zone as local time. */
-const GMT_DATE = /^[a-z]+, \d\d[ -][a-z]{3}[ -]\d{2,4} \d\d:\d\d:\d\d GMT$/i
-const ASCTIME_DATE = /^[a-z]{3} [a-z]{3} [ \d]\d \d\d:\d\d:\d\d \d{4}$/i
 const MAX_SECONDS = 2 ** 31
+const HOP_BY_HOP = [
+  "connection",
+  "keep-alive",
+  "proxy-authenticate",
+  "proxy-authentication-info",
+  "proxy-authorization",
+  "proxy-connection",
+  "te",
+  "trailer",
+  "transfer-encoding",
+  "upgrade"
+]
 
 export const isFieldName = (text: string): boolean => FIELD_NAME.test(text)
 
@@ -22,9 +31,9 @@ export const distinct = (names: Iterable<string>): Array<string> => [...new Set(
 export const namesIn = (value: string | undefined): Array<string> => value?.toLowerCase().match(/[^\s,]+/g) ?? []
 
 /** Of a directive that is repeated, the first counts. */
-export const directivesOf = (fields: Fields): Directives => {
+export const directivesOf = (fields: Fields, field = "cache-control"): Directives => {
   const directives = new Map<string, string>()
-  for (const [, given, quoted, token] of (fields["cache-control"] ?? "").matchAll(DIRECTIVE)) {
+  for (const [, given, quoted, token] of (fields[field] ?? "").matchAll(DIRECTIVE)) {
     const name = given.toLowerCase()
     if (!directives.has(name)) directives.set(name, quoted ?? token ?? "")
   }
@@ -37,11 +46,8 @@ export const deltaMillis = (text: string | undefined): number | undefined => {
   return /^\d+$/.test(text) ? Math.min(Number(text), MAX_SECONDS) * 1000 : 0
 }
 
-/** `undefined` for a date that is missing or malformed. */
-export const dateMillis = (text = ""): number | undefined => {
-  const time = GMT_DATE.test(text) ? Date.parse(text) : ASCTIME_DATE.test(text) ? Date.parse(`${text} GMT`) : NaN
-  return Number.isNaN(time) ? undefined : time
-}
-
 export const without = (fields: Fields, names: ReadonlyArray<string>): Fields =>
   Object.fromEntries(Object.entries(fields).filter(([name]) => !names.includes(name)))
+
+/** Without the fields that concern only one connection. */
+export const endToEnd = (fields: Fields): Fields => without(fields, [...HOP_BY_HOP, ...namesIn(fields.connection)])

@@ -1,83 +1,110 @@
 /** Sorts requests: hits in this process, those that the cache has no part in, unsafe methods, and the rest. */
-import type * as HttpApp from "@effect/platform/HttpApp"
-import { HttpServerRequest } from "@effect/platform/HttpServerRequest"
-import type { HttpServerResponse } from "@effect/platform/HttpServerResponse"
-import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
-import * as Exit from "effect/Exit"
-import * as FiberRef from "effect/FiberRef"
 import { handleOf } from "../../contract/handle.js"
 import type { Store } from "../../contract/Store.js"
-import { ABSENT } from "../../data/Table.js"
-import { clockOf } from "../../runtime/fiber.js"
+import { serviceKey } from "../../runtime/effect.js"
+import { nowOf, serviceOf, withFiber } from "../../runtime/fiber.js"
+import { type App, HttpServerRequest, type HttpServerResponse } from "../../runtime/http.js"
+import { apiInArgument, apiKeysOf, apiOf } from "../../runtime/httpApi.js"
+import { canSeeHandlers } from "../../runtime/httpHandlers.js"
 import { type Forward, withStatus } from "./cacheStatus.js"
 import { Exchange, type Route } from "./Exchange.js"
 import { invalidateAfter } from "./invalidation.js"
-import { mayBeShown, type Occupant } from "./occupant.js"
 import { responseOf } from "./outcome.js"
 import { Replacer } from "./Replacer.js"
 import { ResponseStore } from "./ResponseStore.js"
-import { replay } from "./replay.js"
-import { OWNER, type Settings } from "./settings.js"
+import { Replayer } from "./replay.js"
+import { Selectors } from "./selector.js"
+import { OWNER, type Settings, withApiKeys } from "./settings.js"
+import { type Shown, shownOf } from "./shown.js"
 import { needsTheApp, Visit } from "./Visit.js"
+import { provideView, viewOf } from "./view.js"
 
 const OTHER_SAFE_METHODS = new Set(["OPTIONS", "TRACE", "QUERY"])
 
 const MISPLACED =
   `${OWNER}: the server sent the response before the cache saw it, so nothing is cached. Wrap the app, as in ` +
-  "HttpServer.serve(cache(app)) or HttpApiBuilder.middleware(cache); do not pass the cache to serve as its middleware."
+  "HttpServer.serve(cache(app)), or make the cache a middleware of the router or the API; do not pass it to serve."
+
+const UNKNOWN_VERSION =
+  `${OWNER}: this version of Effect hides its pre-response handlers, so the cache cannot tell which responses set a ` +
+  "cookie, and stores none. Update effect-cache-store."
 
 /** The caches that a fiber is rendering for. One that is applied twice would otherwise wait for itself. */
-const enclosing = FiberRef.unsafeMake<ReadonlyArray<string>>([])
+const Enclosing = serviceKey<ReadonlyArray<string>>("effect-cache-store/HttpCache/Enclosing")
 
-export const middleware = (
-  store: Store,
-  settings: Settings
-): (<E, R>(app: HttpApp.Default<E, R>) => HttpApp.Default<E, R>) => {
-  const { namespace, entries: shelf } = handleOf(store)
+/** The second argument is what an `HttpApi` of Effect 4 tells its own middleware. */
+export type Middleware = <E, R>(app: App<E, R>, argument?: unknown) => App<E, R>
+
+/** `ownApi` is the `HttpApi` that was in the context when the cache was made. */
+const middleware = (store: Store, settings: Settings, ownApi: object | undefined, isUsable: boolean): Middleware => {
+  const { namespace } = handleOf(store)
   const identity = namespace.path + settings.keyPrefix
-  const slots = new ResponseStore(store, settings)
-  const replacer = new Replacer(store, slots)
+  const replacer = new Replacer(store)
+  const replayer = new Replayer(settings.label)
+  const selectors = new Selectors()
 
-  return <E, R>(app: HttpApp.Default<E, R>): HttpApp.Default<E, R> => {
+  return <E, R>(app: App<E, R>, argument?: unknown): App<E, R> => {
     let isMisplaced = false
-    const route: Route<E, R | HttpServerRequest> = {
-      store,
-      settings,
-      slots,
-      replacer,
-      app: Effect.locallyWith(app, enclosing, (caches) => [...caches, identity]),
-      onSent: Effect.suspend(() => {
-        const isNews = !isMisplaced
-        isMisplaced = true
-        return isNews ? Effect.logWarning(MISPLACED) : Effect.void
-      })
+    const onSent = Effect.suspend(() => {
+      const isNews = !isMisplaced
+      isMisplaced = true
+      return isNews ? Effect.logWarning(MISPLACED) : Effect.void
+    })
+    const enclosed: App<E, R> = withFiber((fiber) =>
+      Effect.provideService(app, Enclosing, [...(serviceOf(fiber, Enclosing) ?? []), identity])
+    )
+    const routeWith = (settings: Settings): Route<E, R | HttpServerRequest> => {
+      return { store, settings, slots: new ResponseStore(store, settings), replacer, replayer, app: enclosed, onSent }
     }
-    const forward = (reason: Forward): HttpApp.Default<E, R> =>
-      Effect.map(app, (response) => withStatus(response, settings.label, `fwd=${reason}`))
-    const writeThrough = (request: HttpServerRequest): HttpApp.Default<E, R> =>
-      Effect.onExit(forward("method"), (exit) =>
-        Effect.flatMap(responseOf(exit), (response) => invalidateAfter(store, request, response))
+    const known = [ownApi, apiInArgument(argument)].flatMap((api) => (api === undefined ? [] : apiKeysOf(api)))
+    const plainRoute = routeWith(withApiKeys(settings, known))
+    const apiRoutes = new WeakMap<object, typeof plainRoute>()
+    const routeFor = (api: object): typeof plainRoute => {
+      const route = apiRoutes.get(api) ?? routeWith(withApiKeys(settings, [...known, ...apiKeysOf(api)]))
+      apiRoutes.set(api, route)
+      return route
+    }
+
+    const forward = (request: HttpServerRequest, shown: Shown, reason: Forward): App<E, R> =>
+      Effect.map(provideView(app, request, viewOf(request, shown)), (response) =>
+        withStatus(response, settings.label, `fwd=${reason}`)
       )
+    const passOn = (request: HttpServerRequest): App<E, R> => {
+      const { method } = request
+      const shown = shownOf(request, settings)
+      if (method === "GET" || method === "HEAD") return forward(request, shown, "bypass")
+      if (OTHER_SAFE_METHODS.has(method)) return forward(request, shown, "method")
+      return Effect.onExit(forward(request, shown, "method"), (exit) =>
+        Effect.flatMap(responseOf(exit), (response) => invalidateAfter(store, settings, shown, response))
+      )
+    }
 
     // The hot path: a page in this process is found and replayed in one step of the fiber.
-    return Effect.withFiberRuntime<HttpServerResponse, E, R | HttpServerRequest>((fiber, { runtimeFlags }) => {
-      const request = Context.unsafeGet(fiber.currentContext, HttpServerRequest)
+    return withFiber<HttpServerResponse, E, R | HttpServerRequest>((fiber) => {
+      const request = serviceOf(fiber, HttpServerRequest) as HttpServerRequest
       const { method } = request
-      if (method !== "GET" && method !== "HEAD") {
-        return OTHER_SAFE_METHODS.has(method) ? forward("method") : writeThrough(request)
+      if ((method !== "GET" && method !== "HEAD") || !isUsable || needsTheApp(request.headers)) return passOn(request)
+      if (isMisplaced || serviceOf(fiber, Enclosing)?.includes(identity)) {
+        return provideView(app, request, viewOf(request, shownOf(request, settings)))
       }
-      if (isMisplaced || fiber.getFiberRef(enclosing).includes(identity)) return app
-      if (needsTheApp(request.headers)) return forward("bypass")
 
-      const visit = new Visit(request, settings)
-      const home = slots.home(visit)
-      const now = clockOf(fiber).unsafeCurrentTimeMillis()
-      const near = shelf.near === undefined ? ABSENT : shelf.near.table.fresh(shelf.near, home.id, now)
-      const occupant = near === ABSENT ? undefined : (near as Occupant)
-      if (!mayBeShown(occupant, visit)) return new Exchange(route, visit, home, { fiber, runtimeFlags }).answer()
+      const api = apiOf(fiber)
+      const route = api === undefined ? plainRoute : routeFor(api)
+      const visit = new Visit(request, route.settings, selectors, fiber)
+      const home = route.slots.home(visit)
+      const now = nowOf(fiber)
+      const page = route.slots.near(visit, home, now)
+      if (page === undefined) return new Exchange(route, visit, home, fiber).answer()
       namespace.hits.add(1)
-      return Exit.succeed(replay(occupant, request, settings.label, "hit", now))
+      return replayer.hit(page, request, fiber, now)
     })
   }
 }
+
+export const makeMiddleware = (store: Store, settings: Settings): Effect.Effect<Middleware> =>
+  withFiber((fiber) => {
+    const isUsable = canSeeHandlers()
+    const made = middleware(store, settings, apiOf(fiber), isUsable)
+    return Effect.as(isUsable ? Effect.void : Effect.logWarning(UNKNOWN_VERSION), made)
+  })

@@ -1,11 +1,15 @@
 /** What the cache keeps in a store. It is plain data, and its times are by the Clock, in milliseconds. */
+import { bytesToHex, randomBytes } from "@noble/hashes/utils.js"
 import type { Limits } from "../../contract/lifetime.js"
-import { randomToken } from "../../remote/token.js"
+import type { Entry } from "../../data/entry.js"
 import type { Fields } from "./fields.js"
 import type { Settings } from "./settings.js"
 import type { Visit } from "./Visit.js"
 
+const ID_BYTES = 12
 const PASS_MILLIS = 10 * 60_000
+/** How long a page that the app can confirm is kept past its last use without that. */
+const CONFIRMABLE_MILLIS = 60 * 60_000
 
 interface Common {
   /** Never repeats. */
@@ -26,6 +30,8 @@ export interface Page extends Common, Limits {
   readonly statusText: string | undefined
   readonly headers: Fields
   readonly body: Uint8Array | undefined
+  /** Only if the app gave a validator: the request headers that ask it whether the page still holds. */
+  readonly conditions?: Fields
 }
 
 /**
@@ -40,9 +46,11 @@ export interface Pass extends Common {
 
 export type Occupant = Page | Pass
 
+export const newId = (): string => bytesToHex(randomBytes(ID_BYTES))
+
 export const makePass = (settings: Settings, visit: Visit, vary: ReadonlyArray<string>, now: number): Pass => ({
   _tag: "Pass",
-  id: randomToken(),
+  id: newId(),
   vary,
   selector: visit.selector(settings.vary),
   freshUntil: now + PASS_MILLIS,
@@ -64,6 +72,24 @@ export const mayBeShown = (occupant: Occupant | undefined, visit: Visit): occupa
   (occupant.isPublic || !visit.hasCredentials) &&
   occupant.selector === visit.selector(occupant.vary)
 
-/** When it can no longer answer anyone. */
-export const usefulUntil = (occupant: Occupant): number =>
-  occupant._tag === "Page" ? Math.max(occupant.revalidateUntil, occupant.fallbackUntil) : occupant.freshUntil
+/** When it can no longer answer anyone, even with the app's word. */
+export const usefulUntil = (occupant: Occupant): number => {
+  if (occupant._tag === "Pass") return occupant.freshUntil
+  const end = Math.max(occupant.revalidateUntil, occupant.fallbackUntil)
+  return occupant.conditions === undefined ? end : end + CONFIRMABLE_MILLIS
+}
+
+/** The occupant of an entry. A page that inherits goes stale with the first of its parts, and its windows start then. */
+export const occupantIn = (entry: Entry): Occupant => {
+  const occupant = entry.value as Occupant
+  const { freshUntil } = entry
+  if (occupant._tag === "Pass" || occupant.freshUntil <= freshUntil) return occupant
+  const moved = (end: number): number =>
+    end === occupant.freshUntil ? freshUntil : Math.min(freshUntil + (end - occupant.freshUntil), entry.fallbackUntil)
+  return {
+    ...occupant,
+    freshUntil,
+    revalidateUntil: moved(occupant.revalidateUntil),
+    fallbackUntil: moved(occupant.fallbackUntil)
+  }
+}

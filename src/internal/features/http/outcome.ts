@@ -1,28 +1,14 @@
 /** What the end of a handler means to its client, whether it succeeded or failed. */
-import * as HttpApiSchema from "@effect/platform/HttpApiSchema"
-import * as HttpServerError from "@effect/platform/HttpServerError"
-import * as HttpServerResponse from "@effect/platform/HttpServerResponse"
-import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import type * as Exit from "effect/Exit"
-import * as Predicate from "effect/Predicate"
-import * as Schema from "effect/Schema"
-
-type Response = HttpServerResponse.HttpServerResponse
+import { type HttpServerResponse as Response, responseOfCause } from "../../runtime/http.js"
 
 /** The errors of RFC 5861. */
 const OUTAGES = new Set([500, 502, 503, 504])
 
-/** The response that the server will make of it. An `HttpApi` takes the status from the schema of an error's class. */
-export const responseOf = (exit: Exit.Exit<Response, unknown>): Effect.Effect<Response> => {
-  if (exit._tag === "Success") return Effect.succeed(exit.value)
-  return Effect.map(HttpServerError.causeResponse(exit.cause), ([response]) => {
-    const error = Cause.squash(exit.cause)
-    const schema: unknown = Predicate.isObject(error) ? error.constructor : undefined
-    if (!Schema.isSchema(schema)) return response
-    return HttpServerResponse.setStatus(response, HttpApiSchema.getStatus(schema.ast, response.status))
-  })
-}
+/** The response that the server will make of it. */
+export const responseOf = (exit: Exit.Exit<Response, unknown>): Effect.Effect<Response> =>
+  exit._tag === "Success" ? Effect.succeed(exit.value) : responseOfCause(exit.cause)
 
 export const isOutage = ({ status }: Response): boolean => OUTAGES.has(status)
 

@@ -1,23 +1,85 @@
-import type { HttpServerRequest } from "@effect/platform/HttpServerRequest"
-import * as HttpServerResponse from "@effect/platform/HttpServerResponse"
+/** Answers from stored pages. */
+import * as Effect from "effect/Effect"
+import type { AnyFiber } from "../../runtime/fiber.js"
+import { type HttpServerRequest, type HttpServerResponse, setHeader } from "../../runtime/http.js"
+import { appendHandler, handlerOf } from "../../runtime/httpHandlers.js"
 import { statusList, ttlParameter } from "./cacheStatus.js"
 import { tailor, withBytes } from "./conditional.js"
+import { namesIn } from "./fields.js"
 import type { Page } from "./occupant.js"
+import { varyWith } from "./vary.js"
 
-/** The answer to a request from a stored page. `parameters` are those of `Cache-Status`, short of `ttl`. */
-export const replay = (
-  page: Page,
-  request: HttpServerRequest,
-  label: string,
-  parameters: string,
-  now: number
-): HttpServerResponse.HttpServerResponse => {
-  const headers = {
-    ...page.headers,
-    // The Clock of the process that stored the page may be ahead of this one's.
-    age: String(Math.max(0, Math.floor((now - page.bornAt) / 1000))),
-    "cache-status": statusList(page.headers["cache-status"], label, parameters + ttlParameter(page.freshUntil, now))
+const MAX_READY = 1024
+
+/** A hit's response, which stays the same for as long as these do. */
+interface Ready {
+  readonly response: HttpServerResponse
+  readonly age: number
+  readonly ttl: number
+}
+
+/** The Clock of the process that stored the page may be ahead of this one's. */
+const ageOf = (page: Page, now: number): number => Math.max(0, Math.floor((now - page.bornAt) / 1000))
+
+/** Handlers outside the cache run again on a hit, and may overwrite `Vary`, as Effect 3's `cors` does. */
+const keepVary = (page: Page): Effect.Effect<void> =>
+  appendHandler((_, response) => {
+    const vary = varyWith(page.headers, namesIn(response.headers.vary))
+    return Effect.succeed(
+      vary === undefined || vary === response.headers.vary ? response : setHeader(response, "vary", vary)
+    )
+  })
+
+export class Replayer {
+  /** Building a response would be most of the cost of a hit. It is weak, so that an evicted page takes its own along. */
+  private ready = new WeakMap<Page, Ready>()
+  private readyCount = 0
+
+  constructor(private readonly label: string) {}
+
+  /** `parameters` are those of `Cache-Status`, short of `ttl`. */
+  replay(
+    page: Page,
+    request: HttpServerRequest,
+    parameters: string,
+    fiber: AnyFiber,
+    now: number
+  ): Effect.Effect<HttpServerResponse> {
+    return this.deliver(page, request, this.build(page, parameters, now), fiber, now)
   }
-  const options = { status: page.status, statusText: page.statusText, headers }
-  return tailor(request, page.body === undefined ? HttpServerResponse.empty(options) : withBytes(page.body, options))
+
+  /** As `replay`, for a fresh page that lives in this process. */
+  hit(page: Page, request: HttpServerRequest, fiber: AnyFiber, now: number): Effect.Effect<HttpServerResponse> {
+    const age = ageOf(page, now)
+    const ttl = Math.ceil((page.freshUntil - now) / 1000)
+    let ready = this.ready.get(page)
+    if (ready?.age !== age || ready.ttl !== ttl) {
+      if (ready === undefined && ++this.readyCount > MAX_READY) {
+        this.ready = new WeakMap()
+        this.readyCount = 1
+      }
+      ready = { response: this.build(page, "hit", now), age, ttl }
+      this.ready.set(page, ready)
+    }
+    return this.deliver(page, request, ready.response, fiber, now)
+  }
+
+  private build(page: Page, parameters: string, now: number): HttpServerResponse {
+    const report = statusList(page.headers["cache-status"], this.label, parameters + ttlParameter(page.freshUntil, now))
+    const headers = { ...page.headers, age: String(ageOf(page, now)), "cache-status": report }
+    return withBytes(page.body, { status: page.status, statusText: page.statusText, headers })
+  }
+
+  private deliver(
+    page: Page,
+    request: HttpServerRequest,
+    whole: HttpServerResponse,
+    fiber: AnyFiber,
+    now: number
+  ): Effect.Effect<HttpServerResponse> {
+    const response = tailor(request, whole, now)
+    return page.vary.length === 0 || handlerOf(fiber) === undefined
+      ? Effect.succeed(response)
+      : Effect.as(keepVary(page), response)
+  }
 }

@@ -1,31 +1,53 @@
 /** The options of a cache, checked. */
-import type { HttpServerRequest } from "@effect/platform/HttpServerRequest"
-import type { Options } from "../../../HttpCache.js"
 import { sha256Hex } from "../../contract/key.js"
-import { decodeLifetime, type Lifetime } from "../../contract/lifetime.js"
+import { decodeLifetime, type Lifetime, type RawOptions } from "../../contract/lifetime.js"
 import { badOption, bound, millis, optionalFunction } from "../../contract/options.js"
-import type { StoreOption } from "../findStore.js"
+import type { HttpServerRequest } from "../../runtime/http.js"
+import type { ApiKey } from "../../runtime/httpApi.js"
 import { cacheLabel } from "./cacheStatus.js"
 import { distinct, isFieldName } from "./fields.js"
 
 export const OWNER = "HttpCache"
 
 const CREDENTIAL_HEADERS = ["authorization", "cookie", "x-api-key"]
+/** A credential that is left out of `keyPrefix`, whose text is part of the stored format. */
+const PROXY_CREDENTIAL = "proxy-authorization"
 const DEFAULT_MAX_BODY_BYTES = 1024 * 1024
-/** Changes with the shape of an `Occupant`. */
+/** Changes when an `Occupant` can no longer be read as before. */
 const FORMAT_VERSION = 1
 
-export interface Settings {
-  /** The cache's name, as `Cache-Status` spells it. */
-  readonly label: string
-  /** Starts every key. Processes that disagree on who may see a response must not read each other's. */
+interface GivenOptions extends RawOptions {
+  readonly name: string
+  readonly vary?: unknown
+  readonly credentialHeaders?: unknown
+  readonly tags?: ((request: HttpServerRequest) => unknown) | undefined
+  readonly normalizeUrl?: ((url: URL) => unknown) | undefined
+  readonly ignoreCookies?: unknown
+  readonly maxBodyBytes?: number | undefined
+}
+
+/** Who may see a response. */
+interface Audience {
+  /** Starts every key. Processes that disagree on the rest of this must not read each other's responses. */
   readonly keyPrefix: string
-  /** Of a response that states none. */
-  readonly lifetime: Lifetime & { readonly ttlMillis: number }
   readonly vary: ReadonlyArray<string>
+  readonly credentials: ReadonlyArray<string>
   /** The credential headers that `vary` does not name. */
   readonly unkeyedCredentials: ReadonlyArray<string>
+  /** Query parameters that are credentials. */
+  readonly credentialParameters: ReadonlyArray<string>
+}
+
+export interface Settings extends Audience {
+  /** The cache's name, as `Cache-Status` spells it. */
+  readonly label: string
+  /** Of a response that states none. */
+  readonly lifetime: Lifetime & { readonly ttlMillis: number }
+  readonly inherit: boolean
   readonly tags: ((request: HttpServerRequest) => unknown) | undefined
+  /** May change its argument. Throws the defect of a bad result. */
+  readonly normalizeUrl: ((url: URL) => URL) | undefined
+  readonly isIgnoredCookie: ((name: string) => boolean) | undefined
   readonly maxBodyBytes: number
 }
 
@@ -39,16 +61,62 @@ const headerNames = (option: string, given: unknown = []): ReadonlyArray<string>
   return distinct(given.map((name: string) => name.toLowerCase()))
 }
 
-export const decodeSettings = (options: Options<StoreOption>): Settings => {
+const decodeIgnoreCookies = (given: unknown = []): Settings["isIgnoredCookie"] => {
+  if (!Array.isArray(given)) throw badOption(OWNER, "ignoreCookies", "an array of cookie names and RegExps", given)
+  const patterns = [...given].map((pattern: unknown) => {
+    if (pattern instanceof RegExp || (typeof pattern === "string" && /^[^\s;=]+$/.test(pattern))) return pattern
+    throw badOption(OWNER, "each of ignoreCookies", 'a cookie name such as "_ga", or a RegExp', pattern)
+  })
+  if (patterns.length === 0) return undefined
+  // Unlike `test`, `search` keeps no state in a global RegExp.
+  return (name) =>
+    patterns.some((pattern) => (typeof pattern === "string" ? name === pattern : name.search(pattern) >= 0))
+}
+
+const decodeNormalizeUrl = (given: GivenOptions["normalizeUrl"]): Settings["normalizeUrl"] => {
+  const normalize = optionalFunction(OWNER, "normalizeUrl", given)
+  if (normalize === undefined) return undefined
+  return (url) => {
+    const result = normalize(url)
+    if (result instanceof URL && result.pathname.startsWith("/")) return result
+    throw badOption(OWNER, "the result of normalizeUrl", "a URL with a path", result)
+  }
+}
+
+const audienceOf = (
+  vary: ReadonlyArray<string>,
+  credentials: ReadonlyArray<string>,
+  credentialParameters: ReadonlyArray<string>
+): Audience => {
+  const parameters = credentialParameters.length === 0 ? [] : [credentialParameters]
+  return {
+    keyPrefix: sha256Hex(JSON.stringify([FORMAT_VERSION, vary, credentials, ...parameters])).slice(0, 12),
+    vary,
+    credentials,
+    unkeyedCredentials: [...credentials, PROXY_CREDENTIAL].filter((name) => !vary.includes(name)),
+    credentialParameters
+  }
+}
+
+export const decodeSettings = (options: GivenOptions): Settings => {
   const vary = headerNames("vary", options.vary)
   const credentials = distinct([...CREDENTIAL_HEADERS, ...headerNames("credentialHeaders", options.credentialHeaders)])
+  const lifetime = { ...decodeLifetime(OWNER, options), ttlMillis: millis(OWNER, "ttl", options.ttl) }
   return {
+    ...audienceOf(vary, credentials, []),
     label: cacheLabel(options.name),
-    keyPrefix: sha256Hex(JSON.stringify([FORMAT_VERSION, vary, credentials])).slice(0, 12),
-    lifetime: { ...decodeLifetime(OWNER, options), ttlMillis: millis(OWNER, "ttl", options.ttl) },
-    vary,
-    unkeyedCredentials: credentials.filter((name) => !vary.includes(name)),
+    lifetime,
+    inherit: lifetime.inherit === true,
     tags: optionalFunction(OWNER, "tags", options.tags),
+    normalizeUrl: decodeNormalizeUrl(options.normalizeUrl),
+    isIgnoredCookie: decodeIgnoreCookies(options.ignoreCookies),
     maxBodyBytes: bound(OWNER, "maxBodyBytes", options.maxBodyBytes ?? DEFAULT_MAX_BODY_BYTES)
   }
+}
+
+/** The settings in front of an API that declares these keys. Those in cookies are credentials already. */
+export const withApiKeys = (settings: Settings, keys: ReadonlyArray<ApiKey>): Settings => {
+  const namesIn = (place: ApiKey["in"]): Array<string> => keys.filter((key) => key.in === place).map(({ key }) => key)
+  const headers = distinct([...settings.credentials, ...namesIn("header").map((name) => name.toLowerCase())])
+  return { ...settings, ...audienceOf(settings.vary, headers, distinct(namesIn("query"))) }
 }

@@ -1,16 +1,14 @@
 /** Which responses may be stored (RFC 9111 section 3), and what is kept of them. */
-import * as Cookies from "@effect/platform/Cookies"
-import type { HttpBody } from "@effect/platform/HttpBody"
-import type { HttpServerResponse } from "@effect/platform/HttpServerResponse"
 import { sha256 } from "@noble/hashes/sha2.js"
 import { bytesToHex, utf8ToBytes } from "@noble/hashes/utils.js"
-import { expiryOf } from "../../data/entry.js"
-import { randomToken } from "../../remote/token.js"
-import { directivesOf, distinct, type Fields, namesIn, without } from "./fields.js"
-import { freshnessOf, statedMillis } from "./freshness.js"
-import type { Page } from "./occupant.js"
+import { type HttpBody, type HttpServerResponse, hasNoCookies } from "../../runtime/http.js"
+import { responseDirectives } from "./directives.js"
+import { distinct, endToEnd, type Fields } from "./fields.js"
+import { freshnessOf, statedMillis, type Timing } from "./freshness.js"
+import { newId, type Page, usefulUntil } from "./occupant.js"
 import type { Settings } from "./settings.js"
 import type { Visit } from "./Visit.js"
+import { type Dependence, varyWith } from "./vary.js"
 
 /** Why a response was not stored, as `Cache-Status` gives it in `detail`. */
 export type Refusal =
@@ -23,6 +21,7 @@ export type Refusal =
   | "stream"
   | "too-large"
   | "credentials"
+  | "address"
   | "expired"
   | "sent"
 
@@ -30,19 +29,6 @@ export type Refusal =
 const STORED_BY_DEFAULT = new Set([200, 203, 204, 300, 301, 308, 404, 405, 410, 414])
 /** These answer something in one request that is no part of the key: a range, a precondition, a rate limit. */
 const NEVER_STORED = new Set([206, 304, 401, 407, 408, 412, 416, 417, 421, 425, 428, 429, 431])
-const FORBIDDING_DIRECTIVES = ["no-store", "private", "no-cache"] as const
-const HOP_BY_HOP = [
-  "connection",
-  "keep-alive",
-  "proxy-authenticate",
-  "proxy-authentication-info",
-  "proxy-authorization",
-  "proxy-connection",
-  "te",
-  "trailer",
-  "transfer-encoding",
-  "upgrade"
-]
 const ETAG_BYTES = 16
 
 /** The bytes of a body that is already in memory. */
@@ -52,20 +38,28 @@ export const bytesOf = (body: HttpBody): Uint8Array | undefined => {
   return body.body instanceof Uint8Array ? body.body : undefined
 }
 
-/** An encoded body depends on `Accept-Encoding`, whether or not the app says so. */
-export const varyOf = (settings: Settings, responses: ReadonlyArray<HttpServerResponse>): Array<string> =>
-  distinct([
-    ...settings.vary,
-    ...responses.flatMap(({ headers }) => namesIn(headers.vary)),
-    ...(responses[0]?.headers["content-encoding"] === undefined ? [] : ["accept-encoding"])
-  ])
+/** The request headers that would ask the app whether this response still holds. */
+const conditionsOf = ({ headers, status }: HttpServerResponse): Fields | undefined => {
+  const { etag, "last-modified": lastModified } = headers
+  // A server ignores conditions where it would not answer with a 2xx.
+  if (status >= 300 || (etag === undefined && lastModified === undefined)) return undefined
+  return {
+    ...(etag === undefined ? {} : { "if-none-match": etag }),
+    ...(lastModified === undefined ? {} : { "if-modified-since": lastModified })
+  }
+}
 
 /** What rules out storing whoever asked, and whatever else the response says. */
-export const refusalOf = ({ cookies, headers, status }: HttpServerResponse): Refusal | undefined => {
-  if (!Cookies.isEmpty(cookies) || headers["set-cookie"] !== undefined) return "set-cookie"
+export const refusalOf = (response: HttpServerResponse): Refusal | undefined => {
+  const { cookies, headers, status } = response
+  if (!hasNoCookies(cookies) || headers["set-cookie"] !== undefined) return "set-cookie"
   if (status < 200 || status >= 500 || NEVER_STORED.has(status)) return "status"
-  const directives = directivesOf(headers)
-  return FORBIDDING_DIRECTIVES.find((name) => directives.has(name))
+  const directives = responseDirectives(status, headers)
+  if (directives.has("no-store")) return "no-store"
+  if (directives.has("private")) return "private"
+  if (!directives.has("no-cache")) return undefined
+  // Fields that it names may not be sent again even after a 304, unless that has them.
+  return directives.get("no-cache") !== "" || conditionsOf(response) === undefined ? "no-cache" : undefined
 }
 
 export const bodyRefusalOf = ({ body, headers }: HttpServerResponse, maxBytes: number): Refusal | undefined => {
@@ -77,66 +71,69 @@ export const bodyRefusalOf = ({ body, headers }: HttpServerResponse, maxBytes: n
 }
 
 /** The headers that storing gives a response: a validator, a date, and all of `Vary`. */
-export const addedHeaders = (page: Page, { headers }: HttpServerResponse): Fields => ({
-  etag: headers.etag ?? page.headers.etag,
+export const addedHeaders = (page: Page, { body, headers }: HttpServerResponse, stored: HttpBody): Fields => ({
+  // A handler outside the cache may have compressed the body.
+  etag: headers.etag ?? (body === stored ? page.headers.etag : `W/${page.headers.etag}`),
   date: headers.date ?? page.headers.date,
-  vary: fullVary(headers, page.vary)
+  vary: page.headers.vary
 })
-
-const fullVary = (headers: Fields, vary: ReadonlyArray<string>): string | undefined => {
-  const named = namesIn(headers.vary)
-  const members = [...(named.length === 0 ? [] : [headers.vary]), ...vary.filter((name) => !named.includes(name))]
-  return members.length === 0 ? undefined : members.join(", ")
-}
 
 const makeEtag = (body: Uint8Array = new Uint8Array()): string =>
   `"${bytesToHex(sha256(body).subarray(0, ETAG_BYTES))}"`
 
-export interface Candidate {
+export interface Candidate extends Dependence {
   /** What is stored. */
   readonly response: HttpServerResponse
   /** What is judged: the same, after the pre-response handlers from outside the cache. */
   readonly sent: HttpServerResponse
-  readonly vary: ReadonlyArray<string>
+  readonly sawAddress: boolean
 }
 
 /** For a candidate whose `response` has passed `refusalOf` and `bodyRefusalOf`. */
-export const makePage = (
-  settings: Settings,
-  visit: Visit,
-  { response, sent, vary }: Candidate,
-  share: number,
-  now: number
-): Page | Refusal => {
+export const makePage = (settings: Settings, visit: Visit, candidate: Candidate, timing: Timing): Page | Refusal => {
+  const { response, sent, sawAddress, suspectedCredentials } = candidate
+  const { now } = timing
   const refusal = sent.status === response.status ? refusalOf(sent) : "status"
   if (refusal !== undefined) return refusal
-  if (vary.includes("*")) return "vary"
-  const directives = directivesOf(sent.headers)
+  if (candidate.vary.includes("*")) return "vary"
+  const directives = responseDirectives(sent.status, sent.headers)
   const isPublic = directives.has("public")
-  if (visit.hasCredentials && !isPublic) return "credentials"
-  const isInvited = isPublic || statedMillis(sent.headers, directives, now) !== undefined
-  if (!isInvited && !STORED_BY_DEFAULT.has(response.status)) return "status"
-  const freshness = freshnessOf(sent.headers, directives, settings.lifetime, share, now)
-  if (!(now < expiryOf(freshness))) return "expired"
+  if (!isPublic) {
+    const hasSuspect = suspectedCredentials.some((name) => visit.shown.headers[name] !== undefined)
+    if (visit.hasCredentials || hasSuspect) return "credentials"
+    if (sawAddress) return "address"
+  }
+  const isStated = statedMillis(sent.headers, directives, settings.lifetime.ttlMillis, now) !== undefined
+  if (!isPublic && !isStated && !STORED_BY_DEFAULT.has(response.status)) return "status"
 
-  const bytes = bytesOf(response.body)
-  const headers = without(response.headers, [...HOP_BY_HOP, ...namesIn(response.headers.connection)])
-  return {
+  // A page that was made without a suspected credential is only for others without it.
+  const vary = isPublic ? candidate.vary : distinct([...candidate.vary, ...suspectedCredentials])
+  const conditions = isStated || settings.lifetime.ttlMillis > 0 ? conditionsOf(response) : undefined
+  const described = {
     _tag: "Page",
-    id: randomToken(),
+    id: newId(),
     vary,
     selector: visit.selector(vary),
-    ...freshness,
+    ...freshnessOf(sent.headers, directives, settings.lifetime, timing),
     isPublic,
     status: response.status,
     statusText: response.statusText,
+    headers: endToEnd(response.headers),
+    body: bytesOf(response.body),
+    ...(conditions === undefined ? {} : { conditions })
+  } as const
+  if (!(now < usefulUntil(described))) return "expired"
+
+  const { headers, body } = described
+  return {
+    ...described,
     headers: {
       ...headers,
-      etag: headers.etag ?? makeEtag(bytes),
+      etag: headers.etag ?? makeEtag(body),
       date: headers.date ?? new Date(now).toUTCString(),
-      vary: fullVary(headers, vary)
+      vary: varyWith(headers, vary)
     },
     // A copy: the app may use its buffer again, and a view would keep all of a larger one alive.
-    body: bytes && new Uint8Array(bytes)
+    body: body && new Uint8Array(body)
   }
 }

@@ -1,8 +1,9 @@
 import { mkdirSync, readdirSync, readFileSync, rmSync, statSync, utimesSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { expect } from "@effect/vitest"
-import { Effect, Schema } from "effect"
+import { Effect, Fiber, Schema } from "effect"
 import { diesWith, gives, holds, lacks, TTL, until } from "../src/internal/conformance/kit.js"
+import { forkChild } from "../src/internal/runtime/effect.js"
 import { adjustClock, scopedTest } from "../src/internal/runtime/testing.js"
 import { openFileStore, temporaryDirectory } from "./support/files.js"
 import { held, range, withLogs } from "./support/observe.js"
@@ -104,6 +105,68 @@ test("cleanup holds maxBytes over what other stores wrote", function* ({ paths, 
   const other = yield* open()
   yield* Effect.forEach(range(20), (key) => other.set(key, "x".repeat(1000), Infinity))
   yield* cleansUntil("the directory is within its bound", () => bytesOf(paths()) <= 5000)
+})
+
+/** Nine entries of this, and their token, fit in 10,000 bytes. */
+const VALUE = "x".repeat(900)
+/** Opens a store, uses it and closes it, as a process that does not live long. */
+const briefly = (opening, use) => Effect.scoped(Effect.flatMap(opening, use))
+const setAll = (keys) => (store) => Effect.forEach(keys, (key) => store.set(key, VALUE, TTL))
+
+test("maxBytes holds over stores that each write once and close", function* ({ paths, open }) {
+  for (const key of range(25)) {
+    yield* briefly(open({ maxBytes: 10_000 }), setAll([key]))
+    expect(bytesOf(paths())).toBeLessThanOrEqual(10_000)
+  }
+  expect(yield* held(yield* open(), range(25))).toEqual(range(25).slice(16))
+})
+
+test("maxBytes holds once the last of the stores that wrote side by side has closed", function* ({ paths, open }) {
+  yield* Effect.scoped(
+    Effect.gen(function* () {
+      const stores = yield* Effect.forEach(range(12), () => open({ maxBytes: 30_000, cleanupInterval: Infinity }))
+      for (const round of range(3)) yield* Effect.forEach(stores, (store, n) => store.set([n, round], VALUE, TTL))
+    })
+  )
+  expect(bytesOf(paths())).toBeLessThanOrEqual(30_000)
+  expect(bytesOf(paths())).toBeGreaterThan(28_000)
+})
+
+test("between cleanups, each other store adds at most a tenth of maxBytes and one entry", function* ({ paths, open }) {
+  const stores = yield* Effect.forEach(range(3), () => open({ maxBytes: 20_000, cleanupInterval: Infinity }))
+  for (const key of range(90)) {
+    yield* stores[key % 3].set(key, VALUE, TTL)
+    expect(bytesOf(paths())).toBeLessThanOrEqual(20_000 + 2 * 3300)
+  }
+})
+
+test("after a restart the least recently used still go first", function* ({ open }) {
+  yield* briefly(open(), (store) => Effect.andThen(setAll(range(9))(store), store.get(2)))
+  yield* briefly(open(), (store) => store.get(0))
+  yield* briefly(open({ maxBytes: 10_000 }), setAll([9, 10, 11, 12]))
+  expect(yield* held(yield* open(), range(13))).toEqual([0, 2, 6, 7, 8, 9, 10, 11, 12])
+})
+
+test("a store that is interrupted still saves its order of use", function* ({ open }) {
+  const use = (store) => Effect.all([setAll(range(9))(store), store.get(0), Effect.interrupt])
+  yield* Effect.flatMap(forkChild(briefly(open(), use)), Fiber.await)
+  yield* briefly(open({ maxBytes: 10_000 }), setAll([9]))
+  expect(yield* held(yield* open(), range(3))).toEqual([0, 2])
+})
+
+test("a file that another store has used since is not the victim", function* ({ open }) {
+  const store = yield* open({ maxBytes: 10_000, cleanupInterval: Infinity })
+  yield* setAll(range(9))(store)
+  yield* briefly(open(), (other) => other.get(0))
+  yield* setAll([9])(store)
+  expect(yield* held(store, range(3))).toEqual([0, 2])
+})
+
+test("files dated in the future do not crowd out new ones", function* ({ paths, open }) {
+  yield* briefly(open(), setAll(range(9)))
+  for (const path of paths()) utimesSync(path, new Date("2100-01-01"), new Date("2100-01-01"))
+  yield* briefly(open({ maxBytes: 10_000 }), setAll([9, 10, 11]))
+  expect(yield* held(yield* open(), [9, 10, 11])).toEqual([9, 10, 11])
 })
 
 test("purge frees the space", function* ({ paths, open }) {

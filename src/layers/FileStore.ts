@@ -22,6 +22,7 @@ import { badOption, bound, positiveMillis } from "../internal/contract/options.j
 import { makeStore } from "../internal/engine/StoreImpl.js"
 import { textFormat } from "../internal/remote/format.js"
 import { plainBackend } from "../internal/remote/plainBackend.js"
+import { withReplay } from "../internal/remote/replay.js"
 import { type Configurable, loadOptions } from "../internal/runtime/config.js"
 import type { DurationInput } from "../internal/runtime/duration.js"
 import { type ConfigError, scopedLayer } from "../internal/runtime/effect.js"
@@ -54,7 +55,7 @@ export const make = <K = unknown, V = unknown>(
       bound(NAME, "maxBytes", maxBytes),
       positiveMillis(NAME, "cleanupInterval", cleanupInterval)
     )
-    return yield* makeStore<K, V>(plainBackend({ name: NAME, storage, format: textFormat }))
+    return yield* makeStore<K, V>(yield* withReplay(plainBackend({ name: NAME, storage, format: textFormat })))
   })
 
 /** Provides `Store.Store`. */

@@ -24,10 +24,13 @@ const failedAs =
 const orMissing = <A>(effect: Effect.Effect<A, PlatformError>): Effect.Effect<A | undefined, PlatformError> =>
   Effect.catchIf(effect, failedAs("NotFound"), () => Effect.succeed(undefined))
 
-export interface FileHead {
-  readonly text: string
+interface FileStat {
   readonly bytes: number
   readonly modifiedAtMillis: number
+}
+
+interface FileHead extends FileStat {
+  readonly text: string
 }
 
 export class Directory {
@@ -58,21 +61,34 @@ export class Directory {
   }
 
   /** Nothing if `name` is missing or no regular file. */
+  stat(name: string): Effect.Effect<FileStat | undefined, PlatformError> {
+    return Effect.map(orMissing(this.fs.stat(this.pathOf(name))), (info) =>
+      info?.type === "File"
+        ? { bytes: Number(info.size), modifiedAtMillis: Option.getOrUndefined(info.mtime)?.getTime() ?? 0 }
+        : undefined
+    )
+  }
+
+  /** As `stat`, with the start of the file. */
   head(name: string): Effect.Effect<FileHead | undefined, PlatformError> {
     const { fs } = this
     const path = this.pathOf(name)
-    return Effect.gen(function* () {
-      const info = yield* fs.stat(path)
-      if (info.type !== "File") return undefined
+    const readStart = Effect.gen(function* () {
       const start = yield* Effect.flatMap(fs.open(path), (file) => file.readAlloc(HEAD_BYTES))
       const text = decoder.decode(Option.getOrUndefined(start))
       const isCut = text.length === HEAD_BYTES && /^ecsf1 [ -~]*$/.test(text)
-      return {
-        text: isCut ? yield* fs.readFileString(path) : text,
-        bytes: Number(info.size),
-        modifiedAtMillis: Option.getOrUndefined(info.mtime)?.getTime() ?? 0
-      }
-    }).pipe(Effect.scoped, orMissing)
+      return isCut ? yield* fs.readFileString(path) : text
+    })
+    return Effect.flatMap(this.stat(name), (stat) =>
+      stat === undefined
+        ? Effect.succeed(undefined)
+        : orMissing(Effect.map(Effect.scoped(readStart), (text) => ({ ...stat, text })))
+    )
+  }
+
+  setModified(name: string, atMillis: number): Effect.Effect<void, PlatformError> {
+    // A fraction more: the time passes through seconds as a double, and must not come back a little less.
+    return this.fs.utimes(this.pathOf(name), (atMillis + 0.25) / 1000, (atMillis + 0.25) / 1000)
   }
 
   write(key: string, bytes: Uint8Array): Effect.Effect<void, PlatformError> {

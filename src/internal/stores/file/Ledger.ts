@@ -1,72 +1,110 @@
-import { plainEntry } from "../../data/entry.js"
-import { LruPolicy } from "../../data/LruPolicy.js"
-import { type Owner, type Partition, Table, uncountedOwner } from "../../data/Table.js"
-
 /** Bounds the ledger's own memory, and the size of the directory, however small the entries. */
 const MAX_FILES = 1_000_000
+/** Each use gets a millisecond of its own, to keep the order. In a burst they may run this far ahead of the time. */
+const MAX_LEAD_MILLIS = 50
+/** A time further ahead than this comes from a wrong clock. It would keep its file for too long. */
+const MAX_SKEW_MILLIS = 60_000
 
-/** A file that should go. An expired one may since have been written again by another process. */
-export interface Condemned {
-  readonly key: string
-  readonly isExpired: boolean
+export interface FileFacts {
+  readonly name: string
+  /** Not known until the file has been read. */
+  readonly key: string | undefined
+  readonly bytes: number
+  /** By the store's Clock. `Infinity` until the file has been read. */
+  readonly untilMillis: number
+  /** In real time. Between processes and across restarts, it travels as the time at which the file was modified. */
+  readonly usedAtMillis: number
 }
 
-/** What this process knows of the files in a directory: a memory table whose values are their sizes. */
+export const usedAtOf = (modifiedAtMillis: number): number =>
+  modifiedAtMillis > Date.now() + MAX_SKEW_MILLIS ? 0 : modifiedAtMillis
+
+/** What this process knows of the files in a directory, and which of them have to go. */
 export class Ledger {
-  private readonly table: Table<Owner>
-  private readonly files: Partition<Owner>
-  private condemned: Array<Condemned> = []
+  private readonly files = new Map<string, FileFacts>()
+  private bytes = 0
+  private lastUseMillis = 0
+  private unsavedUses = new Set<string>()
+  /** The next victim is last. Facts that have been replaced since the sorting are passed over. */
+  private victims: Array<FileFacts> = []
 
-  constructor(maxBytes: number) {
-    this.table = new Table<Owner>({
-      maxSize: MAX_FILES,
-      maxBytes,
-      weigh: (bytes) => Math.min(bytes as number, maxBytes),
-      makePolicy: () => new LruPolicy(),
-      onRemove: (key, _, reason) => {
-        if (reason === "evicted" || reason === "expired") {
-          this.condemned.push({ key: key as string, isExpired: reason === "expired" })
-        }
-      }
+  constructor(private readonly maxBytes: number) {}
+
+  /** How far the last use is ahead of the time. */
+  get leadMillis(): number {
+    return Math.min(Math.max(0, this.lastUseMillis - Date.now()), MAX_LEAD_MILLIS)
+  }
+
+  get(name: string): FileFacts | undefined {
+    return this.files.get(name)
+  }
+
+  all(): Array<FileFacts> {
+    return [...this.files.values()]
+  }
+
+  /** Notes a file that this process has just read or written. */
+  use(name: string, key: string, bytes: number, untilMillis: number): void {
+    this.put({
+      name,
+      key,
+      bytes,
+      untilMillis,
+      usedAtMillis: this.advance(Math.max(Date.now(), this.lastUseMillis + 1))
     })
-    this.files = this.table.partition(uncountedOwner())
+    this.unsavedUses.add(name)
   }
 
-  has(key: string): boolean {
-    return this.table.read(this.files, key, -Infinity, false) !== undefined
+  /** Notes a file that was only looked at. */
+  learn(facts: FileFacts): void {
+    const usedAtMillis = Math.max(facts.usedAtMillis, this.files.get(facts.name)?.usedAtMillis ?? 0)
+    this.advance(usedAtMillis)
+    this.put({ ...facts, usedAtMillis })
+    this.victims = []
   }
 
-  keys(): Array<string> {
-    return this.table.ids() as Array<string>
+  forget(name: string): void {
+    this.bytes -= this.files.get(name)?.bytes ?? 0
+    this.files.delete(name)
+    this.unsavedUses.delete(name)
   }
 
-  /** Notes a file as just used. */
-  note(key: string, bytes: number, untilMillis: number, now = -Infinity): void {
-    this.table.write(this.files, { id: key, key }, plainEntry(bytes, untilMillis), now)
+  /** The files that this process has used since the last call. */
+  takeUses(): Array<FileFacts> {
+    const names = this.unsavedUses
+    this.unsavedUses = new Set()
+    return [...names].flatMap((name) => this.files.get(name) ?? [])
   }
 
-  /** Notes a file that was only looked at, unless it is known to be just so. */
-  correct(key: string, bytes: number, untilMillis: number): void {
-    const known = this.table.read(this.files, key, -Infinity, false)
-    if (known?.value !== bytes || known.freshUntil !== untilMillis) this.note(key, bytes, untilMillis)
+  /** Forgets and returns the files that have expired. */
+  takeExpired(now: number): Array<FileFacts> {
+    const expired = this.all().filter(({ untilMillis }) => untilMillis <= now)
+    for (const { name } of expired) this.forget(name)
+    return expired
   }
 
-  forget(key: string): void {
-    this.table.remove(this.files, key)
+  /** Forgets and returns the files that are over the bounds: the expired first, then the least recently used. */
+  takeExcess(now: number): Array<FileFacts> {
+    const rank = ({ untilMillis, usedAtMillis }: FileFacts): number => (untilMillis <= now ? -1 : usedAtMillis)
+    const excess: Array<FileFacts> = []
+    while (this.bytes > this.maxBytes || this.files.size > MAX_FILES) {
+      const victim = this.victims.pop()
+      if (victim === undefined) this.victims = this.all().sort((a, b) => rank(b) - rank(a))
+      else if (this.files.get(victim.name) === victim) {
+        this.forget(victim.name)
+        excess.push(victim)
+      }
+    }
+    return excess
   }
 
-  /** Condemns up to `limit` expired files, and tells whether there may be more. */
-  expire(now: number, limit: number): boolean {
-    return this.table.reclaim(now, limit)
+  private put(facts: FileFacts): void {
+    this.bytes += facts.bytes - (this.files.get(facts.name)?.bytes ?? 0)
+    this.files.set(facts.name, facts)
   }
 
-  takeCondemned(): Array<Condemned> {
-    const condemned = this.condemned
-    this.condemned = []
-    return condemned
-  }
-
-  close(): void {
-    this.table.close()
+  private advance(toMillis: number): number {
+    this.lastUseMillis = Math.min(Math.max(this.lastUseMillis, toMillis), Date.now() + MAX_LEAD_MILLIS)
+    return this.lastUseMillis
   }
 }

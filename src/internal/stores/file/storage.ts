@@ -1,13 +1,14 @@
 import * as Effect from "effect/Effect"
+import * as Fiber from "effect/Fiber"
 import type * as Scope from "effect/Scope"
 import { backendError, StoreError } from "../../contract/StoreError.js"
 import type { Trouble } from "../../remote/Circuit.js"
 import { type Driver, orderedStorage } from "../../remote/orderedStorage.js"
 import type { Storage } from "../../remote/storage.js"
 import { isToken, randomToken } from "../../remote/token.js"
-import { catchAll } from "../../runtime/effect.js"
-import { millisOn } from "../../runtime/fiber.js"
+import { catchAll, forkDetach } from "../../runtime/effect.js"
 import { isPlatformError } from "../../runtime/fileSystem.js"
+import { realSleep } from "../../runtime/time.js"
 import { forkCleanup } from "../cleanup.js"
 import { type Directory, toBytes } from "./Directory.js"
 import { fileName, formatFile } from "./fileFormat.js"
@@ -17,6 +18,11 @@ import { Ledger } from "./Ledger.js"
 const NAME = "FileStore"
 /** For a disk that hangs, as a network mount can. */
 const TIMEOUT_MILLIS = 10_000
+/** What other processes wrote is counted again each time that this one has written this share of `maxBytes`. */
+const SHARE_BETWEEN_COUNTS = 0.1
+/** How long a write waits for a count. A longer one goes on behind it. */
+const WRITE_WAITS_MILLIS = 1000
+const CLOSE_WAITS_MILLIS = 60_000
 
 /** A full or read-only disk still answers reads, so its refusals do not open the circuit. */
 const explain = (cause: unknown): Trouble => ({
@@ -26,23 +32,41 @@ const explain = (cause: unknown): Trouble => ({
   cause
 })
 
-const fileDriver = (directory: Directory, ledger: Ledger, maxBytes: number): Driver<string> => ({
+const asStoreError = (cause: unknown): StoreError =>
+  cause instanceof StoreError ? cause : backendError("Unavailable", `${NAME}: ${explain(cause).message}`, cause)
+
+const orWarn = (cleanup: Effect.Effect<void, unknown>): Effect.Effect<void> =>
+  catchAll(cleanup, (error) => Effect.logWarning(`${NAME}: cleanup failed: ${explain(error).message}`))
+
+/** In a fiber of its own, so that the limit also holds for a caller that cannot be interrupted, such as a finalizer. */
+const atMost = (millis: number, effect: Effect.Effect<unknown>): Effect.Effect<void> =>
+  Effect.asVoid(
+    Effect.flatMap(forkDetach(Effect.interruptible(Effect.raceFirst(effect, realSleep(millis)))), Fiber.await)
+  )
+
+const fileDriver = (
+  directory: Directory,
+  ledger: Ledger,
+  maxBytes: number,
+  onWrite: (bytes: number) => void
+): Driver<string> => ({
   get: (key) =>
     Effect.map(directory.read(key), (file) => {
-      if (file === undefined) ledger.forget(key)
-      else ledger.note(key, file.bytes, file.untilMillis)
+      if (file === undefined) ledger.forget(fileName(key))
+      else ledger.use(fileName(key), key, file.bytes, file.untilMillis)
       return file?.content
     }),
-  set: (key, value, { now, until }) =>
+  set: (key, value, { until }) =>
     Effect.gen(function* () {
       const bytes = toBytes(formatFile(key, until, value))
       if (bytes.length > maxBytes) {
         return yield* backendError("TooLarge", `${NAME}: an entry of ${bytes.length} bytes is over maxBytes`)
       }
       yield* directory.write(key, bytes)
-      ledger.note(key, bytes.length, Math.ceil(until), now)
+      ledger.use(fileName(key), key, bytes.length, Math.ceil(until))
+      onWrite(bytes.length)
     }),
-  delete: (key) => Effect.map(directory.remove(fileName(key)), () => ledger.forget(key)),
+  delete: (key) => Effect.map(directory.remove(fileName(key)), () => ledger.forget(fileName(key))),
   holdToken: (key, neededUntil, { until }) =>
     Effect.gen(function* () {
       const token = randomToken()
@@ -55,11 +79,11 @@ const fileDriver = (directory: Directory, ledger: Ledger, maxBytes: number): Dri
       if (file !== undefined && isToken(file.content)) {
         const lasts = file.untilMillis >= neededUntil
         if (!lasts) yield* directory.setExpiry(key, until)
-        ledger.note(key, file.bytes, lasts ? file.untilMillis : Math.ceil(until))
+        ledger.use(fileName(key), key, file.bytes, lasts ? file.untilMillis : Math.ceil(until))
         return file.content
       }
       if (file !== undefined) yield* directory.write(key, bytes)
-      ledger.note(key, bytes.length, Math.ceil(until))
+      ledger.use(fileName(key), key, bytes.length, Math.ceil(until))
       return token
     })
 })
@@ -70,31 +94,44 @@ export const fileStorage = (
   cleanupMillis: number
 ): Effect.Effect<Storage<string>, never, Scope.Scope> =>
   Effect.gen(function* () {
-    const ledger = yield* Effect.acquireRelease(
-      Effect.sync(() => new Ledger(maxBytes)),
-      (ledger) => Effect.sync(() => ledger.close())
-    )
-    const driver = fileDriver(directory, ledger, maxBytes)
+    const scope = yield* Effect.scope
+    const ledger = new Ledger(maxBytes)
+    let hasWritten = false
+    // So the first write counts: a process may not live until a cleanup has finished.
+    let bytesUntilCount = 0
+    const driver = fileDriver(directory, ledger, maxBytes, (bytes) => {
+      hasWritten = true
+      bytesUntilCount -= bytes
+    })
     const storage = yield* orderedStorage({ name: NAME, timeoutMillis: TIMEOUT_MILLIS, explain }, driver)
     const janitor = new Janitor(directory, ledger, storage.inTurn)
+
+    const holdBounds = Effect.suspend(() => {
+      if (bytesUntilCount >= 0) return Effect.mapError(janitor.evict(), asStoreError)
+      bytesUntilCount = maxBytes * SHARE_BETWEEN_COUNTS
+      return Effect.flatMap(Effect.forkIn(Effect.interruptible(orWarn(janitor.countAndEvict())), scope), (fiber) =>
+        atMost(WRITE_WAITS_MILLIS, Fiber.await(fiber))
+      )
+    })
+
     // The first write tries again, and reports why it cannot.
     yield* Effect.ignore(directory.create())
+    const close = Effect.gen(function* () {
+      yield* janitor.saveUses()
+      // Of processes that write side by side, the last to close sees all that they wrote.
+      if (hasWritten) yield* orWarn(janitor.countAndEvict())
+      // So that whatever the next store uses counts as later.
+      if (ledger.leadMillis > 0) yield* realSleep(ledger.leadMillis + 1)
+    })
+    yield* Effect.addFinalizer(() => atMost(CLOSE_WAITS_MILLIS, close))
     yield* forkCleanup(cleanupMillis, {
       // Other processes write too, so there may be work at any time.
       dueAtMillis: (now) => now,
-      run: (now) =>
-        catchAll(janitor.clean(now), (error) => Effect.logWarning(`${NAME}: cleanup failed: ${explain(error).message}`))
+      run: (now) => orWarn(janitor.clean(now))
     })
     return {
       ...storage,
-      put: (key, value, ttlMillis, onlyIf) =>
-        Effect.andThen(
-          storage.put(key, value, ttlMillis, onlyIf),
-          Effect.clockWith((clock) => janitor.removeCondemned(millisOn(clock)))
-        ),
-      sweep: (path) =>
-        Effect.mapError(janitor.sweep(path), (cause) =>
-          cause instanceof StoreError ? cause : backendError("Unavailable", `${NAME}: ${explain(cause).message}`, cause)
-        )
+      put: (key, value, ttlMillis, onlyIf) => Effect.andThen(storage.put(key, value, ttlMillis, onlyIf), holdBounds),
+      sweep: (path) => Effect.mapError(janitor.sweep(path), asStoreError)
     }
   })

@@ -1,0 +1,114 @@
+import * as Effect from "effect/Effect"
+import * as SynchronizedRef from "effect/SynchronizedRef"
+import type { Directory } from "./Directory.js"
+import { fileName, isFileName, isTemporaryName, parseFile, startsLikeOurs } from "./fileFormat.js"
+import { type FileFacts, type Ledger, usedAtOf } from "./Ledger.js"
+
+/** Other processes may overwrite a file. So many known ones are read again in each cleanup, in rotation. */
+const REREAD_PER_CLEANUP = 1000
+/** By then, its writer has crashed. */
+const TEMPORARY_LIFETIME_MILLIS = 10 * 60 * 1000
+
+/** One unreadable file does not stop the rest. */
+export const forEachFile = <A>(
+  files: Iterable<A>,
+  visit: (file: A) => Effect.Effect<unknown, unknown>
+): Effect.Effect<void> => Effect.forEach(files, (file) => Effect.ignore(visit(file)), { concurrency: 8, discard: true })
+
+/** Tells the ledger what earlier runs and other processes have written and removed. */
+export class Survey {
+  private readonly counting = Effect.runSync(SynchronizedRef.make<void>(undefined))
+  /** Named as a store's files are, but written by something else. */
+  private foreign = new Set<string>()
+  private rotation = 0
+
+  constructor(
+    private readonly directory: Directory,
+    private readonly ledger: Ledger
+  ) {}
+
+  /** Finds the size and last use of each new file, which is all that the bounds need. It opens none of them. */
+  count(): Effect.Effect<void, unknown> {
+    return SynchronizedRef.updateEffect(this.counting, () => {
+      const before = this.ledger.all()
+      return Effect.flatMap(this.directory.list(), (names) => {
+        const listed = new Set(names)
+        for (const facts of before) {
+          if (!listed.has(facts.name) && this.ledger.get(facts.name) === facts) this.ledger.forget(facts.name)
+        }
+        const isNew = (name: string): boolean => !this.ledger.get(name) && !this.foreign.has(name) && isFileName(name)
+        return Effect.andThen(
+          forEachFile(names.filter(isNew), (name) => this.measure(name)),
+          forEachFile(names.filter(isTemporaryName), (name) => this.removeIfAbandoned(name))
+        )
+      })
+    })
+  }
+
+  /** Counts, and reads the key and the expiry of each new file and of some others. */
+  read(): Effect.Effect<void, unknown> {
+    return Effect.suspend(() => {
+      // A store may have written over them since.
+      this.foreign = new Set()
+      return Effect.flatMap(this.count(), () => {
+        const files = this.ledger.all()
+        const start = this.rotation % Math.max(1, files.length)
+        this.rotation = start + REREAD_PER_CLEANUP
+        const isDue = (index: number): boolean => (index - start + files.length) % files.length < REREAD_PER_CLEANUP
+        const unsure = files.filter(({ key }, index) => key === undefined || isDue(index))
+        return forEachFile(unsure, ({ name }) => this.reread(name))
+      })
+    })
+  }
+
+  /** What the file says of itself, if it is a store's and whole. A torn one is removed. */
+  inspect(name: string): Effect.Effect<(FileFacts & { readonly key: string }) | undefined, unknown> {
+    return Effect.flatMap(this.directory.head(name), (head) => {
+      if (head === undefined) return Effect.succeed(undefined)
+      const file = parseFile(head.text)
+      if (file === undefined && startsLikeOurs(head.text)) return Effect.as(this.directory.remove(name), undefined)
+      if (file === undefined || fileName(file.key) !== name) {
+        this.foreign.add(name)
+        return Effect.succeed(undefined)
+      }
+      const { key, untilMillis } = file
+      // The key is a slice of the file's text, which it would keep in memory.
+      const ownKey = this.ledger.get(name)?.key ?? structuredClone(key)
+      return Effect.succeed({
+        name,
+        key: ownKey,
+        bytes: head.bytes,
+        untilMillis,
+        usedAtMillis: usedAtOf(head.modifiedAtMillis)
+      })
+    })
+  }
+
+  private measure(name: string): Effect.Effect<void, unknown> {
+    return Effect.map(this.directory.stat(name), (stat) => {
+      if (stat === undefined || this.ledger.get(name) !== undefined) return
+      const usedAtMillis = usedAtOf(stat.modifiedAtMillis)
+      this.ledger.learn({ name, key: undefined, bytes: stat.bytes, untilMillis: Infinity, usedAtMillis })
+    })
+  }
+
+  private reread(name: string): Effect.Effect<void, unknown> {
+    return Effect.suspend(() => {
+      const known = this.ledger.get(name)
+      return Effect.map(this.inspect(name), (facts) => {
+        // What this process did with the file meanwhile is newer.
+        if (known === undefined || this.ledger.get(name) !== known) return
+        if (facts === undefined) this.ledger.forget(name)
+        else this.ledger.learn(facts)
+      })
+    })
+  }
+
+  private removeIfAbandoned(name: string): Effect.Effect<void, unknown> {
+    return Effect.flatMap(this.directory.head(name), (head) =>
+      head !== undefined && startsLikeOurs(head.text) && Date.now() - head.modifiedAtMillis > TEMPORARY_LIFETIME_MILLIS
+        ? this.directory.remove(name)
+        : Effect.void
+    )
+  }
+}

@@ -3,47 +3,8 @@ import { join } from "node:path"
 import { gzipSync } from "node:zlib"
 import { Clock, ConfigProvider, Effect } from "effect"
 import { describe, expect, it } from "vitest"
-import { KeyDecoder } from "../../examples/storefront/trace/KeyDecoder.js"
 import { replayLog } from "../../examples/storefront/trace/replay.js"
 import { rowsOf, scratchDirectory } from "./support.js"
-
-const decode = (bytes, chunkSize = bytes.length) => {
-  const decoder = new KeyDecoder()
-  const keys = []
-  for (let at = 0; at < bytes.length; at += chunkSize) keys.push(...decoder.push(bytes.subarray(at, at + chunkSize)))
-  return [...keys, ...decoder.end()]
-}
-
-const utf16le = (text) => Buffer.from(text, "utf16le")
-const utf16be = (text) => utf16le(text).swap16()
-
-describe("the keys of a log", () => {
-  // The last two hold the bytes of a line break and of a no-break space, in UTF-16 and in UTF-8.
-  const keys = Array.from({ length: 60 }, (_, n) => [`/p/${n}`, "two words", "🫖", "\u0a0d", "voilà"]).flat()
-  const text = keys.join("\n")
-
-  it.each([
-    ["UTF-8", Buffer.from(text)],
-    ["a byte-order mark", Buffer.from(`\ufeff${text}`)],
-    ["UTF-16LE", utf16le(`\ufeff${text}`)],
-    ["UTF-16BE", utf16be(`\ufeff${text}`)],
-    ["UTF-16LE with no mark", utf16le(text)],
-    ["UTF-16BE with no mark", utf16be(text)],
-    ["CRLF", Buffer.from(`${keys.join("\r\n")}\r\n`)],
-    ["CR", Buffer.from(keys.join("\r"))],
-    ["blank lines and spaces", Buffer.from(`\n ${keys.join("\t \n \n\n\u00a0 ")} \n\n`)]
-  ])("are the same with %s, wherever the chunks end", (_, bytes) => {
-    for (const chunkSize of [1, 7, bytes.length]) expect(decode(bytes, chunkSize)).toEqual(keys)
-  })
-
-  it("stay distinct when they are not valid text", () => {
-    const lines = ["caf\xe9", "caf\xe8", "caf\xc3\xa9", "caf\xe9\xa0", "caf\xef\xbf\xbd", " caf\xe9\t"]
-    const decoded = decode(Buffer.from(lines.join("\n"), "latin1"))
-    expect(new Set(decoded).size).toBe(5)
-    expect(decoded[5]).toBe(decoded[0])
-    expect(new Set(decode(utf16le("\ufeff\ud800\n\ud801\n\ufffd"))).size).toBe(3)
-  })
-})
 
 describe("replaying a log", () => {
   const logOf = (content) => {
@@ -72,15 +33,19 @@ describe("replaying a log", () => {
     expect(days).toBeGreaterThan(999)
   })
 
+  it("reads what the replay command reads", async () => {
+    const log = logOf(gzipSync("time,url\n1,/a\n2,/b\n3,/a\n4,/a\n"))
+    expect(await rows(replay(log, [2], { STORE: "lru" }))).toEqual([["lru", "2", "4", "2", "50.0%"]])
+  })
+
+  it("takes whole lines for keys where no column is evidently the key", async () => {
+    const log = logOf("user,1\nuser,2\nuser,1\nuser,1\n")
+    expect(await rows(replay(log, [2], { STORE: "lru" }))).toEqual([["lru", "2", "4", "2", "50.0%"]])
+  })
+
   it.each([
     ["missing", () => join(scratchDirectory(), "none"), /none" does not exist$/],
-    ["a directory", scratchDirectory, /is a directory/],
-    ["empty", () => logOf(""), /holds no keys$/],
-    ["blank", () => logOf("\ufeff \r\n\n"), /holds no keys$/],
-    ["compressed", () => logOf(gzipSync("a\nb\n")), /is not text/],
-    ["all zeros", () => logOf(Buffer.alloc(5000)), /is not text/],
-    ["cut short", () => logOf(utf16le("\ufeffab").subarray(0, 5)), /middle of a UTF-16 character/],
-    ["one endless line", () => logOf("a".repeat(200_000)), /one key a line/]
+    ["without rows", () => logOf("time,url\n"), /holds no keys$/]
   ])("fails in one line when the log is %s", async (_, path, expected) => {
     const { message } = await Effect.runPromise(Effect.flip(replay(path(), [1])))
     expect(message).toMatch(expected)

@@ -1,35 +1,23 @@
-/** The keys of a log, a batch at a time, from a file or a pipe. */
-import { createReadStream } from "node:fs"
-import type { Readable } from "node:stream"
-import * as NodeStream from "@effect/platform-node/NodeStream"
-import { Effect, Stream } from "effect"
-import { CommandError, quoted } from "../CommandError.js"
+/** The keys of a log, a batch at a time, by the reader of `effect-cache-store replay`. */
+import { Console, Effect, Stream } from "effect"
+import { describeLog, keyList, openLog } from "../../../src/internal/command/log/Log.js"
+import { isStandardInput } from "../../../src/internal/command/log/readLines.js"
+import { CommandError } from "../CommandError.js"
 import { callerPath } from "../callerPath.js"
-import { KeyDecoder, NotALog } from "./KeyDecoder.js"
 
-const PROBLEMS: Record<string, string> = {
-  ENOENT: "does not exist",
-  EISDIR: "is a directory, not a log",
-  EACCES: "may not be read by this user"
-}
-
-const problemOf = (error: unknown): string => {
-  if (error instanceof NotALog) return error.message
-  const { code = "" } = error as NodeJS.ErrnoException
-  return PROBLEMS[code] ?? `cannot be read (${code || error})`
-}
+const explain = (error: unknown): CommandError => new CommandError({ message: (error as Error).message })
 
 export const readKeys = (file: string): Stream.Stream<ReadonlyArray<string>, CommandError> =>
-  Stream.suspend(() => {
-    const isStdin = file === "-" || file === "/dev/stdin"
-    const name = isStdin ? "standard input" : quoted(callerPath(file))
-    const open = (): Readable => (isStdin ? process.stdin : createReadStream(callerPath(file)))
-    const explain = (error: unknown): CommandError => new CommandError({ message: `${name} ${problemOf(error)}` })
-    const decoder = new KeyDecoder()
-    return NodeStream.fromReadable<CommandError, Uint8Array>(open, explain).pipe(
-      Stream.mapEffect((chunk) => Effect.try({ try: () => decoder.push(chunk), catch: explain })),
-      Stream.concat(Effect.try({ try: () => decoder.end(), catch: explain })),
-      Stream.filter((keys) => keys.length > 0),
-      Stream.orElseIfEmptyStream(() => Stream.fail(new CommandError({ message: `${name} holds no keys` })))
-    )
-  })
+  Effect.tryPromise({
+    try: () => openLog(isStandardInput(file) ? file : callerPath(file), { orWholeLines: true }),
+    catch: explain
+  }).pipe(
+    Effect.map((log) =>
+      Stream.fromAsyncIterable(log.batches, explain).pipe(
+        // Copies: a key is a slice, and would keep its whole chunk in memory for as long as a store held it.
+        Stream.map((keys) => structuredClone(keys)),
+        Stream.onDone(() => (log.format === keyList ? Effect.void : Console.error(describeLog(log))))
+      )
+    ),
+    Stream.unwrap
+  )

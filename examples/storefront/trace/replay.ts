@@ -1,5 +1,5 @@
 /** Replays a log through the cached product card, in every store at once, so that the log is read only once. */
-import { type ConfigError, Duration, Effect, Layer, type Scope, Stream } from "effect"
+import { type ConfigError, Console, Duration, Effect, Layer, type Scope, Stream } from "effect"
 import { Catalogue } from "../Catalogue.js"
 import type { CommandError } from "../CommandError.js"
 import { type CachedCard, cachedCard } from "../Fragments.js"
@@ -8,6 +8,8 @@ import { count, table } from "../table.js"
 import { readKeys } from "./readKeys.js"
 
 const PROGRESS_STEP = 100_000
+const NO_HITS =
+  "Nothing hit. If the key is only a part of each line, name it: effect-cache-store replay FILE --key NAME"
 
 type Failure = CommandError | ConfigError.ConfigError
 
@@ -52,5 +54,7 @@ export const replayLog = (file: string, sizes: ReadonlyArray<number>): Effect.Ef
         return replayed + keys.length
       })
     )
+    const stats = yield* Effect.forEach(contenders, ({ card }) => card.stats)
+    if (stats.every(({ hits }) => hits === 0)) yield* Console.error(NO_HITS)
     return table([["Store", "Size", "Requests", "Renders", "Hit ratio"], ...(yield* Effect.forEach(contenders, rowOf))])
   }).pipe(Effect.scoped)

@@ -18,6 +18,15 @@ export const ownClient = (make) =>
     (client) => Effect.sync(() => client.disconnect())
   )
 
+/** As docs/fleet.md sets up a client for Sentinel. */
+export const SENTINEL_OPTIONS = {
+  name: "cache",
+  failoverDetector: true,
+  socketTimeout: 5000,
+  autoResendUnfulfilledCommands: false,
+  maxRetriesPerRequest: 0
+}
+
 export const layerOf = ({ tiered, sentinelPort, ...options }) => {
   if (tiered) {
     const remote = layerOf({ sentinelPort, ...options })
@@ -26,7 +35,7 @@ export const layerOf = ({ tiered, sentinelPort, ...options }) => {
   if (options.directory) return Layer.provide(FileStore.layer(options), NodeFileSystem.layer)
   if (options.servers) return MemcachedStore.layer(options)
   if (!sentinelPort) return RedisStore.layer(options)
-  const client = ownClient(() => new Redis({ name: "cache", sentinels: [{ host: HOST, port: sentinelPort }] }))
+  const client = ownClient(() => new Redis({ ...SENTINEL_OPTIONS, sentinels: [{ host: HOST, port: sentinelPort }] }))
   return scopedLayer(
     Store.Store,
     Effect.flatMap(client, (client) => RedisStore.make({ ...options, client }))

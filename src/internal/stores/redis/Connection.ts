@@ -13,6 +13,7 @@ export const primaries = (client: Client): Array<Redis> => (isCluster(client) ? 
 export const clientPrefix = (client: Client): string =>
   client.options.keyPrefix || (isCluster(client) ? client.options.redisOptions?.keyPrefix : undefined) || ""
 
+const CLOSED = "Connection is closed."
 /** An address may lead to a replica for a while, and each new connection costs the calls on the old one. */
 const RECONNECT_INTERVAL_MILLIS = 500
 
@@ -37,6 +38,11 @@ export class Connection {
   /** The database that the server is known to have selected for the present socket. */
   private selected: number | undefined = undefined
   private selecting: Promise<void> | undefined
+  /**
+   * If Sentinel announces a failover while the client is asking it for the primary, the client gives up for good. It
+   * reports that as an error, which it does not when its user closes it.
+   */
+  private isCutShort = false
   private reconnectedAtMillis = -Infinity
 
   constructor(readonly client: Client) {
@@ -44,6 +50,11 @@ export class Connection {
       error: (error) => {
         // What follows a refused password is a closed socket, which says less.
         this.lastError ??= error
+        this.isCutShort = !isCluster(client) && !!client.options.failoverDetector && wordsOf(error) === CLOSED
+      },
+      end: () => {
+        if (this.isCutShort && client.status === "end") client.connect().catch(() => {})
+        this.isCutShort = false
       },
       ready: () => {
         this.attempt?.resolve()
@@ -52,6 +63,7 @@ export class Connection {
       close: () => {
         this.attempt?.reject(this.lastError ?? new Error("the connection closed"))
         this.attempt = this.lastError = this.selected = this.selecting = undefined
+        this.isCutShort = false
       }
     })
   }

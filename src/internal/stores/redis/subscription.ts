@@ -44,6 +44,7 @@ const openSubscriber = ({ client }: Connection): Redis => {
       db: 0,
       lazyConnect: true,
       enableOfflineQueue: false,
+      failoverDetector: false,
       autoResubscribe: false,
       retryStrategy: () => null,
       sentinelRetryStrategy: () => null,

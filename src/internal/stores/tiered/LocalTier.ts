@@ -81,7 +81,7 @@ export class LocalTier implements Subscriber {
   close(): void {
     this.isClosed = true
     this.isConnected = false
-    this.table.purge(this.namespacesUnder("/"))
+    this.table.discard(this.namespacesUnder("/"))
   }
 
   /** Whether an entry that the remote store had at `changeCount` may be copied now. */

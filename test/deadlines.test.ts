@@ -1,0 +1,74 @@
+import { afterEach, beforeEach, expect, test, vi } from "vitest"
+import { Circuit } from "../src/internal/remote/Circuit.js"
+
+beforeEach(() => void vi.useFakeTimers())
+afterEach(() => void vi.useRealTimers())
+
+const pass = (millis) => vi.advanceTimersByTimeAsync(millis)
+
+const setUp = (options) => {
+  const circuit = new Circuit({ name: "Test", timeoutMillis: 1000, probe: () => Promise.resolve(), ...options })
+  return () => {
+    const call = { outcome: "waiting" }
+    circuit
+      .call(() => new Promise((resolve) => Object.assign(call, { answer: () => resolve("answered") })))
+      .catch((error) => error.reason)
+      .then((outcome) => Object.assign(call, { outcome }))
+    return call
+  }
+}
+
+test("a call times out after its whole timeout, and within a tenth more", async () => {
+  const start = setUp()
+  const first = start()
+  await pass(550)
+  const second = start()
+  await pass(449)
+  expect(first.outcome).toBe("waiting")
+  await pass(105)
+  expect([first.outcome, second.outcome]).toEqual(["Timeout", "waiting"])
+  await pass(445)
+  expect(second.outcome).toBe("waiting")
+  await pass(105)
+  expect(second.outcome).toBe("Timeout")
+})
+
+test("a call does not time out while those before it are being answered", async () => {
+  const calls = Array.from({ length: 5 }, setUp())
+  for (const call of calls) {
+    await pass(900)
+    call.answer()
+  }
+  await pass(0)
+  expect(calls.map((call) => call.outcome)).toEqual(Array(5).fill("answered"))
+})
+
+test("a call that is lost times out, however many later ones are answered", async () => {
+  let bytes = 0
+  const start = setUp({ bytesRead: () => bytes })
+  const lost = start()
+  for (let count = 0; count < 23; count++) {
+    start().answer()
+    bytes += 10
+    await pass(50)
+  }
+  expect(lost.outcome).toBe("Timeout")
+})
+
+test("a long answer has time for as long as it keeps arriving", async () => {
+  let bytes = 0
+  const call = setUp({ bytesRead: () => bytes })()
+  for (let count = 0; count < 5; count++) {
+    await pass(900)
+    bytes += 10
+  }
+  expect(call.outcome).toBe("waiting")
+  await pass(1205)
+  expect(call.outcome).toBe("Timeout")
+})
+
+test("no timer is left once no call waits", async () => {
+  setUp()().answer()
+  await pass(105)
+  expect(vi.getTimerCount()).toBe(0)
+})

@@ -15,10 +15,13 @@
 import * as Effect from "effect/Effect"
 import type * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
+import { misuse } from "../internal/contract/options.js"
 import { makeStore } from "../internal/engine/StoreImpl.js"
 import { decodeFleetOptions, type FleetOptions, fleetBackend } from "../internal/remote/fleetBackend.js"
+import { withReplay } from "../internal/remote/replay.js"
 import { type Configurable, loadOptions } from "../internal/runtime/config.js"
 import { type ConfigError, scopedLayer } from "../internal/runtime/effect.js"
+import { NO_TLS_OR_PASSWORD } from "../internal/stores/memcached/Server.js"
 import { memcachedStorage } from "../internal/stores/memcached/storage.js"
 import { Store } from "../Store.js"
 
@@ -28,12 +31,17 @@ export interface Options extends FleetOptions {
   readonly servers: ReadonlyArray<string>
 }
 
+/** What other clients take. To ignore them would send in the clear what the caller meant to protect. */
+const SECURITY_OPTIONS = ["tls", "sasl", "username", "password"]
+
 /** A store that lives as long as the Scope. It is made even while the servers are down. */
 export const make = <K = unknown, V = unknown>(options: Options): Effect.Effect<Store<K, V>, never, Scope.Scope> =>
   Effect.gen(function* () {
     const settings = decodeFleetOptions("MemcachedStore", options ?? {})
+    const secure = SECURITY_OPTIONS.find((name) => (options as unknown as Record<string, unknown>)?.[name])
+    if (secure !== undefined) throw misuse(settings.name, `there is no option ${secure}: ${NO_TLS_OR_PASSWORD}`)
     const storage = yield* memcachedStorage(settings, options?.servers)
-    return yield* makeStore<K, V>(yield* fleetBackend(settings, storage))
+    return yield* makeStore<K, V>(yield* withReplay(yield* fleetBackend(settings, storage)))
   })
 
 /** Provides `Store.Store`. */

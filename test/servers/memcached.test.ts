@@ -70,19 +70,26 @@ live("an evicted token makes its entries misses, and never comes back", function
   expect(yield* held(store, ["k", "computing", "other"])).toEqual(["other"])
 })
 
-live("a server that comes back has only the entries whose deletion failed, and nothing is flushed", function* () {
-  const nodes = yield* Effect.all([started(startMemcached), started(startMemcached)])
-  const proxy = yield* started(() => startProxy(nodes[1].port))
-  const store = yield* open({ servers: [nodes[0].address, proxy.address], timeout: 300 })
-  yield* until("it is filled", Effect.isSuccess(Effect.forEach(range(40), (key) => store.set(key, key, TTL))))
-  proxy.cut()
-  const failed = yield* Effect.filter(range(40), (key) => Effect.isFailure(store.delete(key)))
-  expect([failed.length > 0, failed.length < 40]).toEqual([true, true])
-  yield* Effect.all([wait(proxy.drop), wait(proxy.heal), until("it is back", Effect.isSuccess(held(store, range(40))))])
-  expect(yield* held(store, range(40))).toEqual(failed)
-  yield* Effect.all([store.purge, gives(held(store, range(40)), [])])
-  for (const node of nodes) expect(yield* command(node, "stats")).toContain("STAT cmd_flush 0")
-})
+live(
+  "a server that comes back keeps its entries but for those whose deletion failed, and nothing is flushed",
+  function* () {
+    const nodes = yield* Effect.all([started(startMemcached), started(startMemcached)])
+    const proxy = yield* started(() => startProxy(nodes[1].port))
+    const store = yield* open({ servers: [nodes[0].address, proxy.address], timeout: 300 })
+    yield* until("it is filled", Effect.isSuccess(Effect.forEach(range(40), (key) => store.set(key, key, TTL))))
+    proxy.cut()
+    const failed = yield* Effect.filter(range(30), (key) => Effect.isFailure(store.delete(key)))
+    expect([failed.length > 0, failed.length < 30]).toEqual([true, true])
+    yield* Effect.all([
+      wait(proxy.drop),
+      wait(proxy.heal),
+      until("it is back", Effect.isSuccess(held(store, range(40))))
+    ])
+    expect(yield* held(store, range(40))).toEqual(range(40).slice(30))
+    yield* Effect.all([store.purge, gives(held(store, range(40)), [])])
+    for (const node of nodes) expect(yield* command(node, "stats")).toContain("STAT cmd_flush 0")
+  }
+)
 
 live("layerConfig takes Configs", function* () {
   const layer = MemcachedStore.layerConfig({ servers: Config.succeed(servers), prefix: "p".repeat(150) })

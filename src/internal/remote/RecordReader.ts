@@ -2,11 +2,10 @@
 import * as Arr from "effect/Array"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import type { Found } from "../contract/backend.js"
-import type { Id } from "../contract/key.js"
+import type { Found, Lookup } from "../contract/backend.js"
 import type { Namespace } from "../contract/Namespace.js"
 import type { StoreError } from "../contract/StoreError.js"
-import type { Address, Entry } from "../data/entry.js"
+import { type Entry, NO_TAGS } from "../data/entry.js"
 import { chain, isDone } from "../runtime/eager.js"
 import { remoteCall } from "./Circuit.js"
 import { entryKey, namespaceKey, tagKey } from "./layout.js"
@@ -18,15 +17,22 @@ import { holdsToken } from "./token.js"
 /** Longer reads go in several calls, so that each can meet its deadline. */
 const KEYS_PER_READ = 1000
 
-/** A key as the backend has it. */
+/** A key as the backend had it. */
 export interface Inspection {
+  readonly reader: RecordReader
   readonly stored: unknown
   readonly record: StoredRecord | undefined
+  /** The tags that the call named. */
+  readonly tags: ReadonlyArray<string>
+  /** It starts with what was under the keys of the tokens of the lineage, and of `tags`. */
+  readonly tokens: ReadonlyArray<unknown>
   /** The record's entry, if none of its tokens has changed. */
-  readonly entry: StoredEntry | undefined
+  entry: StoredEntry | undefined
+  /** The positions of the entry's tags that the call did not name, until those are checked too. */
+  unchecked: Array<number> | undefined
 }
 
-/** Each read is one call, and a second if an entry has tags. */
+/** Each read is one call, and a second if an entry has tags that the call did not name. */
 export class RecordReader {
   readonly lineageKeys: ReadonlyArray<string>
 
@@ -43,67 +49,122 @@ export class RecordReader {
     return remoteCall(this.remote.name, "cache.read", (resume) => this.remote.storage.getMany(keys, resume))
   }
 
-  inspect(addresses: ReadonlyArray<Address>): Effect.Effect<ReadonlyArray<Inspection>, StoreError> {
-    const keys = addresses.map(({ id }) => entryKey(this.namespace.path, id))
-    return Effect.flatMap(this.getMany(this.lineageKeys.concat(keys)), (values) => {
-      const stored = values.slice(this.lineageKeys.length)
-      const records = keys.map((key, at) => this.remote.format.parseRecord(key, stored[at]))
-      return chain(this.checkTags(records.map((record) => this.checkLineage(record?.entry, values))), (entries) =>
-        Exit.succeed(entries.map((entry, at) => ({ stored: stored[at], record: records[at], entry })))
-      )
+  inspect(lookups: ReadonlyArray<Lookup>): Effect.Effect<ReadonlyArray<Inspection>, StoreError> {
+    const keyLists = lookups.map((lookup) => this.keysOf(lookup))
+    return Effect.flatMap(this.getMany(keyLists.flat()), (values) => {
+      let end = 0
+      const inspections = keyLists.map((keys, at) => {
+        end += keys.length
+        return this.examine(lookups[at], keys, values.slice(end - keys.length, end))
+      })
+      return chain(this.checkOtherTags(inspections), () => Exit.succeed(inspections))
     })
   }
 
-  read(addresses: ReadonlyArray<Address>): Effect.Effect<Found, StoreError> {
-    if (addresses.length > KEYS_PER_READ) {
-      const chunks = Arr.chunksOf(addresses, KEYS_PER_READ)
-      return Effect.forEach(chunks, (some) => this.read(some)).pipe(Effect.map(Arr.flatten))
+  read(lookups: ReadonlyArray<Lookup>): Effect.Effect<Found, StoreError> {
+    if (lookups.length > KEYS_PER_READ) {
+      const chunks = Arr.chunksOf(lookups, KEYS_PER_READ)
+      return Effect.map(
+        Effect.forEach(chunks, (some) => this.read(some)),
+        (found) => found.flat()
+      )
     }
-    return Effect.flatMap(this.inspect(addresses), (inspections) => {
-      const decoded = inspections.map(({ entry }) => this.payloads.decode(entry))
+    return Effect.flatMap(this.inspect(lookups), (inspections) => {
+      for (const [at, inspection] of inspections.entries()) lookups[at].seen = inspection
+      const decoded = inspections.map(({ entry }) => this.decode(entry))
       return decoded.every(isDone) ? Exit.succeed(decoded.map(({ value }) => value)) : Effect.all(decoded)
     })
   }
 
-  readOne(id: Id, resume: (found: Effect.Effect<Entry | undefined, StoreError>) => void): void {
-    const { storage, format } = this.remote
-    const key = entryKey(this.namespace.path, id)
-    storage.getMany(appended(this.lineageKeys, key), (reply) => {
+  readOne(lookup: Lookup, resume: (found: Effect.Effect<Entry | undefined, StoreError>) => void): void {
+    const keys = this.keysOf(lookup)
+    this.remote.storage.getMany(keys, (reply) => {
       if (reply._tag === "Failure") return resume(Exit.failCause(reply.cause))
-      const values = reply.value
-      const entry = this.checkLineage(format.parseRecord(key, values[values.length - 1])?.entry, values)
-      if (entry === undefined || entry.tags.length === 0) return resume(this.payloads.decode(entry))
-      resume(Effect.flatMap(this.checkTags([entry]), ([checked]) => this.payloads.decode(checked)))
+      const inspection = this.examine(lookup, keys, reply.value)
+      lookup.seen = inspection
+      if (inspection.unchecked === undefined) return resume(this.decode(inspection.entry))
+      resume(Effect.flatMap(this.checkOtherTags([inspection]), () => this.decode(inspection.entry)))
     })
   }
 
-  /** `values` start with those of `lineageKeys`. */
-  private checkLineage(entry: StoredEntry | undefined, values: ReadonlyArray<unknown>): StoredEntry | undefined {
-    for (let level = 0; level < this.lineageKeys.length; level++) {
-      if (!holdsToken(values[level], entry?.tokens[level])) return undefined
-    }
-    return entry
+  /** What the read that led to a claim found. It serves once, since a claim that polls has to look again. */
+  takeSeen(lookup: Lookup): Inspection | undefined {
+    const seen = lookup.seen as Inspection | undefined
+    if (seen === undefined) return undefined
+    lookup.seen = undefined
+    return seen.reader === this && seen.unchecked === undefined ? seen : undefined
   }
 
-  private checkTags(
-    entries: ReadonlyArray<StoredEntry | undefined>
-  ): Effect.Effect<ReadonlyArray<StoredEntry | undefined>, StoreError> {
-    const tags = [...new Set(entries.flatMap((entry) => entry?.tags ?? []))]
-    if (tags.length === 0) return Exit.succeed(entries)
+  decode(stored: StoredEntry | undefined): Effect.Effect<Entry | undefined> {
+    const decoded = this.payloads.decode(stored)
+    if (stored === undefined || stored.tags.length === 0) return decoded
+    return chain(decoded, (entry) => Exit.succeed(entry && this.withTokens(entry, stored.tokens)))
+  }
+
+  /** `tokens` are as a record has them, with those of the lineage first. */
+  withTokens(entry: Entry, tokens: ReadonlyArray<string>): Entry {
+    return entry.tags.length === 0 ? entry : { ...entry, tokens: tokens.slice(this.lineageKeys.length) }
+  }
+
+  /** The lineage, the call's tags, and the record. A loop is several times faster than a spread, for so few. */
+  private keysOf({ id, tags = NO_TAGS }: Lookup): Array<string> {
+    const depth = this.lineageKeys.length
+    const keys = new Array<string>(depth + tags.length + 1)
+    for (let at = 0; at < depth; at++) keys[at] = this.lineageKeys[at]
+    for (let at = 0; at < tags.length; at++) keys[depth + at] = tagKey(tags[at])
+    keys[keys.length - 1] = entryKey(this.namespace.path, id)
+    return keys
+  }
+
+  private examine({ tags = NO_TAGS }: Lookup, keys: ReadonlyArray<string>, values: ReadonlyArray<unknown>): Inspection {
+    const stored = values[keys.length - 1]
+    const record = this.remote.format.parseRecord(keys[keys.length - 1], stored)
+    const inspection: Inspection = {
+      reader: this,
+      stored,
+      record,
+      tags,
+      tokens: values,
+      entry: undefined,
+      unchecked: undefined
+    }
+    const entry = record?.entry
+    if (entry === undefined) return inspection
+    const depth = this.lineageKeys.length
+    for (let level = 0; level < depth; level++) if (!holdsToken(values[level], entry.tokens[level])) return inspection
+
+    let positions: Map<string, number> | undefined
+    let unchecked: Array<number> | undefined
+    for (let at = 0; at < entry.tags.length; at++) {
+      const tag = entry.tags[at]
+      if (tags[at] !== tag) positions ??= new Map(tags.map((named, position) => [named, position]))
+      const position = positions === undefined ? at : positions.get(tag)
+      if (position === undefined) {
+        unchecked ??= []
+        unchecked.push(at)
+      } else if (!holdsToken(values[depth + position], entry.tokens[depth + at])) return inspection
+    }
+    inspection.entry = entry
+    inspection.unchecked = unchecked
+    return inspection
+  }
+
+  private checkOtherTags(inspections: ReadonlyArray<Inspection>): Effect.Effect<void, StoreError> {
+    const wanted = inspections.flatMap(({ entry, unchecked = [] }) =>
+      unchecked.map((at) => (entry as StoredEntry).tags[at])
+    )
+    if (wanted.length === 0) return Exit.void
+    const tags = [...new Set(wanted)]
     const depth = this.lineageKeys.length
     return Effect.map(this.getMany(tags.map(tagKey)), (tokens) => {
       const current = new Map(tags.map((tag, at) => [tag, tokens[at]]))
-      return entries.map((entry) =>
-        entry?.tags.every((tag, at) => holdsToken(current.get(tag), entry.tokens[depth + at])) ? entry : undefined
-      )
+      for (const inspection of inspections) {
+        const { entry, unchecked } = inspection
+        if (entry === undefined || unchecked === undefined) continue
+        const stands = unchecked.every((at) => holdsToken(current.get(entry.tags[at]), entry.tokens[depth + at]))
+        if (!stands) inspection.entry = undefined
+        inspection.unchecked = undefined
+      }
     })
   }
-}
-
-/** Several times faster than `concat` or a spread, for so few items. */
-const appended = (keys: ReadonlyArray<string>, key: string): Array<string> => {
-  const all = new Array<string>(keys.length + 1)
-  for (let at = 0; at < keys.length; at++) all[at] = keys[at]
-  all[keys.length] = key
-  return all
 }

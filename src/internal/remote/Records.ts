@@ -1,12 +1,12 @@
 /**
- * The entries of one namespace in a `Storage`.
+ * The entries of one namespace in a storage.
  *
  * Each namespace and tag has a random token, and an entry carries those that were current before it was computed.
  * Invalidating deletes a token, which costs the same for any number of entries; the next writer makes a new one.
  */
 
 import * as Effect from "effect/Effect"
-import type { Change, NamespaceBackend } from "../contract/backend.js"
+import type { NamespaceBackend } from "../contract/backend.js"
 import type { Namespace } from "../contract/Namespace.js"
 import type { StoreError } from "../contract/StoreError.js"
 import { type Address, type Entry, expiryOf } from "../data/entry.js"
@@ -14,28 +14,18 @@ import type { AnySchema } from "../runtime/effect.js"
 import { entryKey, namespaceKey, tagKey } from "./layout.js"
 import { Payloads } from "./Payloads.js"
 import { RecordReader } from "./RecordReader.js"
-import type { Condition, Remote } from "./storage.js"
+import type { Notice, Remote } from "./storage.js"
 import { randomToken } from "./token.js"
 
-const TOKEN_CONCURRENCY = 64
 /** A token is written before its entry, and must not expire before it. */
-const TOKEN_MARGIN_MILLIS = 1000
-
-const announce = <A>(
-  { storage }: Remote<A>,
-  change: Change,
-  sender: string | undefined
-): Effect.Effect<void, StoreError> => storage.publish?.(change, sender) ?? Effect.void
+export const TOKEN_MARGIN_MILLIS = 1000
 
 export const invalidateTags = <A>(
-  remote: Remote<A>,
+  { storage }: Remote<A>,
   tags: ReadonlyArray<string>,
   sender: string | undefined
 ): Effect.Effect<void, StoreError> =>
-  Effect.andThen(
-    Effect.forEach(tags, (tag) => remote.storage.delete(tagKey(tag)), { concurrency: TOKEN_CONCURRENCY }),
-    announce(remote, { _tag: "Tags", tags }, sender)
-  )
+  tags.length === 0 ? Effect.void : storage.deleteTokens(tags.map(tagKey), { change: { _tag: "Tags", tags }, sender })
 
 /** The errors after which the key's older value is removed, since its writer meant to replace it. */
 export const isUnstorable = (error: StoreError): boolean => error.reason === "Encode" || error.reason === "TooLarge"
@@ -54,19 +44,16 @@ export class Records<A> {
     this.reader = new RecordReader(remote, namespace, this.payloads)
   }
 
-  /** All of a shelf that does not depend on how leases work. */
-  shelf(claim: NamespaceBackend["claim"]): NamespaceBackend {
+  /** All of a namespace's backend that does not depend on how leases work. */
+  backendWith(claim: NamespaceBackend["claim"]): NamespaceBackend {
     const { storage } = this.remote
     const { path } = this.namespace
     return {
-      read: (addresses) => this.reader.read(addresses),
-      readOne: ({ id }, resume) => this.reader.readOne(id, resume),
+      read: (lookups) => this.reader.read(lookups),
+      readOne: (lookup, resume) => this.reader.readOne(lookup, resume),
       write: (address, entry, now) => this.write(address, entry, now),
       claim,
-      purge: Effect.andThen(
-        storage.delete(namespaceKey(path)),
-        announce(this.remote, { _tag: "Purge", path }, this.sender)
-      ),
+      purge: storage.deleteTokens([namespaceKey(path)], { change: { _tag: "Purge", path }, sender: this.sender }),
       sweep: storage.sweep?.(path)
     }
   }
@@ -75,8 +62,8 @@ export class Records<A> {
     return entryKey(this.namespace.path, id)
   }
 
-  tokenKeys(tags: ReadonlyArray<string>): Array<string> {
-    return [...this.reader.lineageKeys, ...tags.map(tagKey)]
+  tokenKeys(tags: ReadonlyArray<string>): ReadonlyArray<string> {
+    return tags.length === 0 ? this.reader.lineageKeys : this.reader.lineageKeys.concat(tags.map(tagKey))
   }
 
   /** An entry as it is stored, under a new version. */
@@ -86,22 +73,23 @@ export class Records<A> {
     return this.remote.format.formatRecord(key, { version: randomToken(), entry: stored })
   }
 
-  announce({ id }: Address): Effect.Effect<void, StoreError> {
-    return announce(this.remote, { _tag: "Key", path: this.namespace.path, id }, this.sender)
+  noticeOf({ id }: Address): Notice {
+    return { change: { _tag: "Key", path: this.namespace.path, id }, sender: this.sender }
   }
 
-  write(address: Address, entry: Entry | undefined, now: number, onlyIf?: Condition): Effect.Effect<void, StoreError> {
+  private write(address: Address, entry: Entry | undefined, now: number): Effect.Effect<void, StoreError> {
     const { storage } = this.remote
     const key = this.keyOf(address)
-    const remove = Effect.andThen(storage.delete(key, onlyIf), this.announce(address))
+    const notice = this.noticeOf(address)
+    const remove = storage.write(key, undefined, 0, notice)
     if (entry === undefined) return remove
-    const self = this
-    return Effect.gen(function* () {
-      const ttlMillis = expiryOf(entry) - now
-      const payload = yield* self.payloads.encode(entry.value)
-      const tokens = yield* storage.holdTokens(self.tokenKeys(entry.tags), ttlMillis + TOKEN_MARGIN_MILLIS)
-      yield* storage.put(key, self.format(key, entry, payload, tokens), ttlMillis, onlyIf)
-      yield* self.announce(address)
-    }).pipe(Effect.tapError((error) => (isUnstorable(error) ? remove : Effect.void)))
+    const ttlMillis = expiryOf(entry) - now
+    const put = (payload: unknown): Effect.Effect<void, StoreError> =>
+      Effect.flatMap(storage.holdTokens(this.tokenKeys(entry.tags), ttlMillis + TOKEN_MARGIN_MILLIS), (tokens) =>
+        storage.write(key, this.format(key, entry, payload, tokens), ttlMillis, notice)
+      )
+    return Effect.flatMap(this.payloads.encode(entry.value), put).pipe(
+      Effect.tapError((error) => (isUnstorable(error) ? remove : Effect.void))
+    )
   }
 }

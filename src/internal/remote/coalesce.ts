@@ -99,24 +99,59 @@ export const forEachKey = async <A>(keys: ReadonlyArray<string>, f: (key: string
   return values
 }
 
-export type Hold<A> = (keys: ReadonlyArray<string>, ttlMillis: number) => Promise<ReadonlyArray<A>>
+/** One read from those of several nodes. The first failure is its answer. */
+export const acrossNodes =
+  <A>(readerOf: (key: string) => Read<A>): Read<A> =>
+  (keys, resume) => {
+    const shares = new Map<Read<A>, Array<number>>()
+    for (const [position, key] of keys.entries()) {
+      const read = readerOf(key)
+      if (!shares.get(read)?.push(position)) shares.set(read, [position])
+    }
+    const values = new Array<A>(keys.length)
+    let unanswered = shares.size
+    if (unanswered === 0) resume(Exit.succeed(values))
+    for (const [read, positions] of shares) {
+      read(
+        positions.map((position) => keys[position]),
+        (reply) => {
+          if (unanswered === 0) return
+          if (reply._tag === "Failure") {
+            unanswered = 0
+            return resume(reply)
+          }
+          for (const [at, position] of positions.entries()) values[position] = reply.value[at]
+          if (--unanswered === 0) resume(Exit.succeed(values))
+        }
+      )
+    }
+  }
+
+export type Hold<A> = (key: string, ttlMillis: number) => Promise<A>
 
 /** Every miss holds its namespace's tokens. Those of one turn of the event loop hold each once, for the longest time. */
-export const coalesceHolds = <A>(hold: (key: string, ttlMillis: number) => Promise<A>): Hold<A> => {
+export const coalesceHolds = <A>(hold: Hold<A>): Hold<A> => {
   const waiting = new Map<string, { ttlMillis: number; readonly value: Promise<A> }>()
-  const join = (key: string, ttlMillis: number): Promise<A> => {
+  let turn: Promise<void> | undefined
+  return (key, ttlMillis) => {
     const earlier = waiting.get(key)
     if (earlier !== undefined) {
       earlier.ttlMillis = Math.max(earlier.ttlMillis, ttlMillis)
       return earlier.value
     }
     const send = (): Promise<A> => {
+      turn = undefined
       waiting.delete(key)
       return hold(key, call.ttlMillis)
     }
-    const call = { ttlMillis, value: new Promise<void>(onNextTurn).then(send) }
+    turn ??= new Promise<void>(onNextTurn)
+    const call = { ttlMillis, value: turn.then(send) }
     waiting.set(key, call)
     return call.value
   }
-  return (keys, ttlMillis) => forEachKey(keys, (key) => join(key, ttlMillis))
+}
+
+/** Waits for every call, so that one node's failure keeps no other from doing its part, and then fails as the first did. */
+export const allDone = async (calls: ReadonlyArray<Promise<unknown>>): Promise<void> => {
+  for (const result of await Promise.allSettled(calls)) if (result.status === "rejected") throw result.reason
 }

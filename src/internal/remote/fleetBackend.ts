@@ -1,25 +1,23 @@
 /** The rules Across processes, written once for Redis and Memcached. */
 
 import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
 import type * as Scope from "effect/Scope"
-import type { Backend, Claim, Claimant } from "../contract/backend.js"
+import type { Backend, Claim, Claimant, Lease, NamespaceBackend } from "../contract/backend.js"
 import { timerMillis, windowMillis } from "../contract/options.js"
 import type { StoreError } from "../contract/StoreError.js"
 import type { DurationInput } from "../runtime/duration.js"
-import { moment, realSleep } from "../runtime/time.js"
+import { moment } from "../runtime/time.js"
+import { remoteCalls } from "./Circuit.js"
 import { type Fleet, FleetLease } from "./FleetLease.js"
 import { textFormat } from "./format.js"
+import { Heartbeats } from "./Heartbeats.js"
 import { heartbeatKey, keyPrefix } from "./layout.js"
+import type { Inspection } from "./RecordReader.js"
 import { invalidateTags, Records } from "./Records.js"
-import { type StoredRecord, versionOf } from "./record.js"
+import type { StoredRecord } from "./record.js"
 import type { SharedStorage } from "./storage.js"
-import { holdsToken, randomToken } from "./token.js"
-
-/** A lease survives a renewal that is lost or late. */
-const RENEWALS_PER_LEASE = 3
-const RENEWAL_CONCURRENCY = 256
-/** The leases of one store share their first characters, by which it knows its own. */
-const SIGNATURE_LENGTH = 8
+import { holdsToken } from "./token.js"
 
 const BUSY: Claim = { _tag: "Busy" }
 
@@ -52,15 +50,51 @@ export const decodeFleetOptions = (name: string, options: FleetOptions): FleetSe
   maxLeaseWaitMillis: windowMillis(name, "maxLeaseWait", options.maxLeaseWait ?? "30 seconds")
 })
 
-const renewLeases = ({ storage, leaseMillis, held }: Fleet): Effect.Effect<never> =>
-  Effect.suspend(() =>
-    Effect.forEach(
-      [...held.values()],
-      // If renewals keep failing, the lease lapses, and its holder finds that out when it settles.
-      (lease) => Effect.ignore(storage.extend(lease.keys, leaseMillis)),
-      { concurrency: RENEWAL_CONCURRENCY, discard: true }
+/** Whether someone alive is computing a value that nothing has invalidated since. */
+const isLeased = (
+  { heartbeats }: Fleet,
+  records: Records<string>,
+  claimant: Claimant,
+  { version, lease }: StoredRecord
+): Effect.Effect<boolean, StoreError> => {
+  if (lease === undefined || heartbeats.isOrphan(records.keyOf(claimant), version)) return Exit.succeed(false)
+  return Effect.map(
+    records.reader.getMany([heartbeatKey(version), ...records.tokenKeys(lease.tags)]),
+    ([heartbeat, ...tokens]) =>
+      typeof heartbeat === "string" && tokens.every((stored, index) => holdsToken(stored, lease.tokens[index]))
+  )
+}
+
+const isFresh = ({ entry }: Inspection, now: number): boolean => entry !== undefined && now < entry.freshUntil
+
+const claimIn = (fleet: Fleet, records: Records<string>): NamespaceBackend["claim"] => {
+  const take = (claimant: Claimant, seen: Inspection, now: number): Effect.Effect<Lease | undefined, StoreError> =>
+    fleet.call("cache.swap", () => new FleetLease(fleet, records, claimant).take(seen, now))
+
+  const inspectAndClaim = (claimant: Claimant, now: number): Effect.Effect<Claim, StoreError> =>
+    Effect.gen(function* () {
+      const asOf = moment()
+      const [seen] = yield* records.reader.inspect([claimant])
+      if (!claimant.forced) {
+        const entry = isFresh(seen, now) ? yield* records.reader.decode(seen.entry) : undefined
+        if (entry !== undefined) return { _tag: "Fresh", entry, asOf } as const
+        if (seen.record !== undefined && (yield* isLeased(fleet, records, claimant, seen.record))) return BUSY
+      }
+      // If another process changed the record first, a refresh tries again at once, since it waits for nobody.
+      return (yield* take(claimant, seen, now)) ?? (claimant.forced ? yield* inspectAndClaim(claimant, now) : BUSY)
+    })
+
+  return (claimant, now) => {
+    // The swap is safe however old this is: it goes by the record's version.
+    const seen = records.reader.takeSeen(claimant)
+    if (seen === undefined || seen.record?.lease !== undefined || isFresh(seen, now)) {
+      return inspectAndClaim(claimant, now)
+    }
+    return Effect.flatMap(take(claimant, seen, now), (lease) =>
+      lease === undefined ? inspectAndClaim(claimant, now) : Exit.succeed(lease)
     )
-  ).pipe(Effect.zip(realSleep(leaseMillis / RENEWALS_PER_LEASE), { concurrent: true }), Effect.forever)
+  }
+}
 
 export const fleetBackend = (
   { name, leaseMillis, maxLeaseWaitMillis }: FleetSettings,
@@ -68,49 +102,15 @@ export const fleetBackend = (
 ): Effect.Effect<Backend, never, Scope.Scope> =>
   Effect.gen(function* () {
     const remote = { name, storage, format: textFormat }
-    const fleet: Fleet = { storage, leaseMillis, held: new Map() }
-    const signature = randomToken().slice(0, SIGNATURE_LENGTH)
-    yield* renewLeases(fleet).pipe(Effect.withTracerEnabled(false), Effect.interruptible, Effect.forkScoped)
-
-    /** Whether someone alive is computing a value that nothing has invalidated since. */
-    const isLeased = (
-      records: Records<string>,
-      record: StoredRecord | undefined
-    ): Effect.Effect<boolean, StoreError> => {
-      if (record?.lease === undefined) return Effect.succeed(false)
-      const { version, lease } = record
-      // One of ours that we do not hold was taken by a call that timed out.
-      if (version.startsWith(signature) && !fleet.held.has(version)) return Effect.succeed(false)
-      return Effect.map(
-        records.reader.getMany([heartbeatKey(version), ...records.tokenKeys(lease.tags)]),
-        ([heartbeat, ...tokens]) =>
-          typeof heartbeat === "string" && tokens.every((stored, index) => holdsToken(stored, lease.tokens[index]))
-      )
-    }
-
-    const claim = (records: Records<string>, claimant: Claimant, now: number): Effect.Effect<Claim, StoreError> =>
-      Effect.gen(function* () {
-        const asOf = moment()
-        const [{ stored, record, entry }] = yield* records.reader.inspect([claimant])
-        if (!claimant.forced) {
-          const fresh =
-            entry !== undefined && now < entry.freshUntil ? yield* records.payloads.decode(entry) : undefined
-          if (fresh !== undefined) return { _tag: "Fresh", entry: fresh, asOf }
-          if (yield* isLeased(records, record)) return BUSY
-        }
-        const lease = new FleetLease(fleet, records, claimant, signature + randomToken().slice(SIGNATURE_LENGTH), entry)
-        if (yield* lease.take(versionOf(stored), now)) return lease
-        // Another process changed the record first. A refresh waits for nobody, so it tries again at once.
-        return claimant.forced ? yield* claim(records, claimant, now) : BUSY
-      })
-
+    const fleet: Fleet = { name, storage, heartbeats: new Heartbeats(storage, leaseMillis), call: remoteCalls(name) }
+    yield* fleet.heartbeats.renew()
     return {
       name,
       maxLeaseWaitMillis,
       subscribe: storage.subscribe,
       open: (namespace, schema, sender) => {
         const records = new Records(remote, namespace, schema, sender)
-        return records.shelf((claimant, now) => claim(records, claimant, now))
+        return records.backendWith(claimIn(fleet, records))
       },
       invalidateTags: (tags, sender) => invalidateTags(remote, tags, sender)
     }

@@ -6,13 +6,16 @@ import { MAX_TIMER_MILLIS } from "../contract/options.js"
 import type { StoreError } from "../contract/StoreError.js"
 import { nowOf, withFiber } from "../runtime/fiber.js"
 import { realSleep } from "../runtime/time.js"
-import { Circuit, type CircuitOptions, remoteCalls } from "./Circuit.js"
+import { CallQueue } from "./CallQueue.js"
+import { Circuit, type CircuitOptions, type Deadline, remoteCalls } from "./Circuit.js"
 import { coalesce, forEachKey } from "./coalesce.js"
 import { PROBE_KEY } from "./layout.js"
 import type { Storage } from "./storage.js"
 
 /** A change that is still running after this many deadlines is taken to be lost, and interrupted. */
 const DEADLINES_TO_GIVE_UP = 60
+/** A burst of misses must not run a driver out of files or connections. */
+const CHANGES_AT_ONCE = 256
 /** A token is kept a little longer than asked, so that not every write has to rewrite it. */
 const TOKEN_SLACK = 0.1
 const MAX_TOKEN_SLACK_MILLIS = 10_000
@@ -47,41 +50,46 @@ export const orderedStorage = <A>(
 ): Effect.Effect<OrderedStorage<A>, never, Scope.Scope> =>
   Effect.gen(function* () {
     const fork = yield* Effect.interruptible(FiberSet.makeRuntime<never, unknown, never>())
-    const run = <B>(effect: Effect.Effect<B, unknown>, limitMillis: number): Promise<B> =>
+    /** Only the circuit can tell a slow driver from a busy process, so the time to give up starts with its verdict. */
+    const givenUp = (deadline: Deadline, graceMillis: number): Effect.Effect<never, Error> =>
+      Effect.flatMap(realSleep(options.timeoutMillis), () =>
+        deadline.passed
+          ? Effect.andThen(realSleep(graceMillis), Effect.fail(new Error("no answer")))
+          : givenUp(deadline, graceMillis)
+      )
+    const run = <B>(call: () => Effect.Effect<B, unknown>, deadline: Deadline, graceMillis: number): Promise<B> =>
       new Promise((resolve, reject) => {
-        const lost = Effect.andThen(realSleep(limitMillis), Effect.fail(new Error("no answer")))
-        const report = Effect.matchCause(Effect.raceFirst(effect, lost), {
+        const report = Effect.matchCause(Effect.raceFirst(Effect.suspend(call), givenUp(deadline, graceMillis)), {
           onSuccess: resolve,
           onFailure: (cause) => reject(Cause.squash(cause))
         })
         fork(report)
       })
-    const limit = (deadlines: number): number => Math.min(deadlines * options.timeoutMillis, MAX_TIMER_MILLIS)
+    const changeGraceMillis = Math.min(DEADLINES_TO_GIVE_UP * options.timeoutMillis, MAX_TIMER_MILLIS)
 
-    const get = (key: string): Promise<unknown> =>
-      run(
-        Effect.suspend(() => driver.get(key)),
-        limit(2)
-      )
-    const circuit = new Circuit({ ...options, probe: () => get(PROBE_KEY) })
+    const get = (key: string, deadline: Deadline): Promise<unknown> => run(() => driver.get(key), deadline, 0)
+    const circuit = new Circuit({ ...options, probe: (deadline) => get(PROBE_KEY, deadline) })
     yield* Effect.addFinalizer(() => Effect.sync(() => circuit.close()))
     const remote = remoteCalls(options.name)
 
-    const getMany = coalesce((keys) => forEachKey(keys, (key) => circuit.call(() => get(key))))
+    const getMany = coalesce((keys) => forEachKey(keys, (key) => circuit.call((deadline) => get(key, deadline))))
 
     const turns = new Map<string, Promise<unknown>>()
+    const queue = new CallQueue(CHANGES_AT_ONCE)
     const inTurn = <B>(key: string, change: () => Effect.Effect<B, unknown>): Promise<B> =>
-      circuit.call((deadline) => {
-        const start = (): Promise<B> =>
-          deadline.passed ? Promise.reject() : run(Effect.suspend(change), limit(DEADLINES_TO_GIVE_UP))
-        const turn = turns.get(key)?.then(start, start) ?? Promise.resolve().then(start)
-        const pass = (): void => {
-          if (turns.get(key) === turn) turns.delete(key)
-        }
-        turns.set(key, turn)
-        turn.then(pass, pass)
-        return turn
-      })
+      queue.run(() =>
+        circuit.call((deadline) => {
+          const start = (): Promise<B> =>
+            deadline.passed ? Promise.reject() : run(change, deadline, changeGraceMillis)
+          const turn = turns.get(key)?.then(start, start) ?? Promise.resolve().then(start)
+          const pass = (): void => {
+            if (turns.get(key) === turn) turns.delete(key)
+          }
+          turns.set(key, turn)
+          turn.then(pass, pass)
+          return turn
+        })
+      )
 
     /** Writers who need no more of a token than one who is already waiting for it share that turn. */
     const holds = new Map<string, { readonly until: number; readonly token: Promise<string> }>()

@@ -1,39 +1,71 @@
 /** A backend over storage that cannot compare and swap: the rules hold within the process. */
 import * as Effect from "effect/Effect"
-import type { Backend, Claim, Claimant, Ending, Lease } from "../contract/backend.js"
-import { isFresh } from "../data/entry.js"
-import { ALWAYS } from "../runtime/time.js"
+import * as Exit from "effect/Exit"
+import type { Backend, Claim, Claimant } from "../contract/backend.js"
+import type { StoreError } from "../contract/StoreError.js"
+import { moment } from "../runtime/time.js"
+import type { Format } from "./format.js"
+import { keyTokenKey } from "./layout.js"
+import { PlainLease } from "./PlainLease.js"
 import { invalidateTags, Records } from "./Records.js"
-import type { Remote } from "./storage.js"
+import type { RecordStorage, Storage } from "./storage.js"
 
-const leaseFor = <A>(records: Records<A>, claimant: Claimant): Lease => ({
-  _tag: "Lease",
-  settle: (entry, now) =>
-    Effect.match(
-      records.write(claimant, entry, now, () => claimant.current),
-      {
-        onSuccess: (): Ending => ({ asOf: ALWAYS, stored: claimant.current }),
-        onFailure: (error): Ending => ({ asOf: ALWAYS, stored: false, error })
-      }
+const TOKEN_CONCURRENCY = 64
+
+const keyByKey = <A>(storage: Storage<A>): RecordStorage<A> => ({
+  getMany: storage.getMany,
+  holdTokens: storage.holdTokens,
+  sweep: storage.sweep,
+  write: (key, value, ttlMillis) =>
+    Effect.andThen(
+      value === undefined ? storage.delete(key) : storage.put(key, value, ttlMillis),
+      storage.delete(keyTokenKey(key))
     ),
-  release: () => Effect.succeed({ asOf: ALWAYS, stored: false })
+  deleteTokens: (keys) =>
+    Effect.forEach(keys, (key) => storage.delete(key), { concurrency: TOKEN_CONCURRENCY, discard: true })
 })
+
+const claim = <A>(
+  storage: Storage<A>,
+  records: Records<A>,
+  claimant: Claimant,
+  now: number
+): Effect.Effect<Claim, StoreError> =>
+  Effect.gen(function* () {
+    // The answer may be slow, and so be older than an invalidation that returns before it does.
+    const asOf = moment()
+    // Another flight may have completed since the caller's read.
+    claimant.seen = undefined
+    const [{ entry: stored }] = yield* records.reader.inspect([claimant])
+    const lease = new PlainLease(storage, records, claimant)
+    if (stored === undefined) return lease
+    if (claimant.forced) {
+      // A refresh is as out of date as the entry it refreshes, whose tags the engine has not read.
+      const named = new Set(claimant.tags)
+      yield* lease.holdTokens(stored.tags.filter((tag) => !named.has(tag)))
+      return lease
+    }
+    const entry = yield* now < stored.freshUntil ? records.reader.decode(stored) : Exit.succeed(undefined)
+    return entry === undefined ? lease : ({ _tag: "Fresh", entry, asOf } as const)
+  })
 
 /** The storage has to make the changes to one key in the order they were asked for. */
-export const plainBackend = <A>(remote: Remote<A>): Backend => ({
-  name: remote.name,
-  open: (namespace, schema, sender) => {
-    const records = new Records(remote, namespace, schema, sender)
-    return records.shelf((claimant, now) =>
-      claimant.forced
-        ? Effect.succeed(leaseFor(records, claimant))
-        : // Another flight may have landed since the caller's read.
-          Effect.map(
-            records.reader.read([claimant]),
-            ([entry]): Claim =>
-              isFresh(entry, now) ? { _tag: "Fresh", entry, asOf: ALWAYS } : leaseFor(records, claimant)
-          )
-    )
-  },
-  invalidateTags: (tags, sender) => invalidateTags(remote, tags, sender)
-})
+export const plainBackend = <A>({
+  name,
+  storage,
+  format
+}: {
+  readonly name: string
+  readonly storage: Storage<A>
+  readonly format: Format<A>
+}): Backend => {
+  const remote = { name, storage: keyByKey(storage), format }
+  return {
+    name,
+    open: (namespace, schema, sender) => {
+      const records = new Records(remote, namespace, schema, sender)
+      return records.backendWith((claimant, now) => claim(storage, records, claimant, now))
+    },
+    invalidateTags: (tags, sender) => invalidateTags(remote, tags, sender)
+  }
+}

@@ -5,18 +5,25 @@ export const TOKEN_LENGTH = 24
 
 /** Asking the system for random bytes costs the same for one token as for hundreds. */
 const POOLED_TOKENS = 256
-let pool: Uint8Array = new Uint8Array()
+let pool = ""
+let used = 0
 
 /** 96 random bits. */
 export const randomToken = (): string => {
-  if (pool.length === 0) pool = randomBytes((POOLED_TOKENS * TOKEN_LENGTH) / 2)
-  const token = bytesToHex(pool.subarray(0, TOKEN_LENGTH / 2))
-  pool = pool.subarray(TOKEN_LENGTH / 2)
-  return token
+  if (used === pool.length) {
+    pool = bytesToHex(randomBytes((POOLED_TOKENS * TOKEN_LENGTH) / 2))
+    used = 0
+  }
+  used += TOKEN_LENGTH
+  return pool.slice(used - TOKEN_LENGTH, used)
 }
 
 export const isToken = (text: string): boolean => /^[0-9a-f]{24}$/.test(text)
 
 /** A stored token may be followed by a backend's own notes. */
 export const holdsToken = (stored: unknown, token: string | undefined): boolean =>
-  typeof stored === "string" && stored.slice(0, TOKEN_LENGTH) === token
+  token !== undefined && tokenIn(stored) === token
+
+/** The token in what was read from a token's key. */
+export const tokenIn = (stored: unknown): string | undefined =>
+  typeof stored === "string" ? stored.slice(0, TOKEN_LENGTH) : undefined

@@ -9,6 +9,7 @@ import { makeStore } from "../../engine/StoreImpl.js"
 import { type Format, objectFormat, textFormat } from "../../remote/format.js"
 import { type Driver, type Keep, orderedStorage } from "../../remote/orderedStorage.js"
 import { plainBackend } from "../../remote/plainBackend.js"
+import { withReplay } from "../../remote/replay.js"
 import { randomToken, TOKEN_LENGTH } from "../../remote/token.js"
 
 const NAME = "Store.fromBackend"
@@ -58,5 +59,5 @@ export const makeUserStore = <K, V>(backend: Backend): Effect.Effect<Store<K, V>
       driverOf(backend)
     )
     const format: Format<unknown> = holds === "text" ? textFormat : objectFormat
-    return yield* makeStore<K, V>(plainBackend({ name: NAME, storage, format }))
+    return yield* makeStore<K, V>(yield* withReplay(plainBackend({ name: NAME, storage, format })))
   })

@@ -1,119 +1,133 @@
-/** One Memcached server: its connection, its circuit, and the commands that a store needs. */
+/** One Memcached server: its connection, its circuit, and what a store does to one of its keys. */
 import { MemcacheNode } from "memcache"
 import { MAX_TIMER_MILLIS } from "../../contract/options.js"
+import { CallQueue } from "../../remote/CallQueue.js"
 import { Circuit, type Deadline, type Trouble } from "../../remote/Circuit.js"
 import { coalesce, inChunks, type Read } from "../../remote/coalesce.js"
 import { PROBE_KEY } from "../../remote/layout.js"
 import { versionOf } from "../../remote/record.js"
-import { exptime, wholeSeconds } from "./limits.js"
+import type { Swap } from "../../remote/storage.js"
+import { randomToken } from "../../remote/token.js"
+import { get, type Item, inspect, type Send, store } from "./commands.js"
+import { exptime, wholeSeconds, wireKey } from "./limits.js"
 
 /** The client matches the keys of a reply in quadratic time. */
 const KEYS_PER_COMMAND = 100
+/** It takes quadratic time over a long queue of commands too. */
+const CALLS_AT_ONCE = 2048
 
-type Send = (command: string, keys?: ReadonlyArray<string>) => Promise<unknown>
+export const NO_TLS_OR_PASSWORD =
+  "the store speaks neither TLS nor SASL; reach the server on a private network, or through a local proxy such as stunnel"
 
-interface Item {
-  readonly value: string
-  readonly cas: string
-  readonly secondsLeft: number
-}
+const HUNG_UP = `the server hung up without an answer, as one does that wants TLS or a password: ${NO_TLS_OR_PASSWORD}`
 
 const explain = (cause: unknown): Trouble => {
   const { message, code } = cause as Error & { code?: string }
   if (message.includes("too large")) return { message: "the value is over the server's item size (-I)", tooLarge: true }
   if (message === "ERROR") return { message: "unknown command; Memcached 1.6 or later is required", refused: true }
+  if (/^CLIENT_ERROR .*auth/.test(message)) return { message: `the server wants a password, and ${NO_TLS_OR_PASSWORD}` }
   return { message: message || code || "the connection failed", refused: /^(SERVER|CLIENT)_ERROR/.test(message), cause }
 }
 
-const get = async (send: Send, keys: ReadonlyArray<string>): Promise<Array<string | undefined>> => {
-  const reply = (await send(`get ${keys.join(" ")}`, keys)) as { values?: Array<string>; foundKeys: Array<string> }
-  const found = new Map(reply.foundKeys.map((key, index) => [key, reply.values?.[index]]))
-  return keys.map((key) => found.get(key))
+interface Connection {
+  readonly node: MemcacheNode
+  readonly ready: Promise<void>
+  /** Whether the server has sent anything on it. */
+  hasAnswered: boolean
 }
 
-/**
- * The client drops the CAS id from the reply to `gets`, so `mg` asks for it. The id is read before the value: if a
- * `cas` with it succeeds, nothing has changed since before the value was read.
- */
-const inspect = async (send: Send, key: string): Promise<Item | undefined> => {
-  for (;;) {
-    const [meta, [value]] = await Promise.all([send(`mg ${key} c t`), get(send, [key])])
-    if (value === undefined) return undefined
-    const match = / c(\d+) t(-?\d+)/.exec(String(meta))
-    if (match?.[1] === "0") throw new Error("SERVER_ERROR the server must not be started with CAS disabled (-C)")
-    if (match !== null) return { value, cas: match[1], secondsLeft: match[2] === "-1" ? Infinity : Number(match[2]) }
-  }
-}
-
-const store = async (
-  send: Send,
-  verb: string,
-  key: string,
-  value: string,
-  expiry: number,
-  cas = ""
-): Promise<boolean> =>
-  (await send(`${verb} ${key} 0 ${expiry} ${Buffer.byteLength(value)}${cas && ` ${cas}`}\r\n${value}`)) === "STORED"
-
+/** Its keys are as they are sent, but for those of `getMany`. */
 export class Server {
   readonly getMany: Read<string | undefined>
   private readonly circuit: Circuit
-  private connection: { readonly node: MemcacheNode; readonly ready: Promise<void> } | undefined
+  private readonly queue = new CallQueue(CALLS_AT_ONCE)
+  private connection: Connection | undefined
 
   constructor(
     private readonly host: string,
     private readonly port: number,
-    options: { readonly name: string; readonly prefix: string; readonly timeoutMillis: number }
+    { name, prefix, timeoutMillis }: { readonly name: string; readonly prefix: string; readonly timeoutMillis: number }
   ) {
     this.circuit = new Circuit({
-      name: options.name,
-      timeoutMillis: options.timeoutMillis,
+      name,
+      timeoutMillis,
       explain,
-      probe: (deadline) => get(this.sender(deadline), [options.prefix + PROBE_KEY]),
+      probe: (deadline) => get(this.sender(deadline), [prefix + PROBE_KEY]),
+      bytesRead: () => this.connection?.node.socket?.bytesRead ?? 0,
       // Replies are matched to requests by their order alone, so a late one must find no connection to arrive on.
       onTimeout: () => this.disconnect()
     })
-    this.getMany = coalesce((keys) => this.call((send) => inChunks(keys, KEYS_PER_COMMAND, (some) => get(send, some))))
-  }
-
-  put(key: string, value: string, ttlMillis: number): Promise<void> {
-    return this.call(async (send) => {
-      if (!(await store(send, "set", key, value, exptime(ttlMillis)))) throw new Error("SERVER_ERROR not stored")
+    this.getMany = coalesce((keys) => {
+      const wireKeys = keys.map((key) => wireKey(prefix, key))
+      return this.call((send) => inChunks(wireKeys, KEYS_PER_COMMAND, (some) => get(send, some)))
     })
   }
 
-  delete(key: string): Promise<void> {
-    return this.call(async (send) => void (await send(`delete ${key}`)))
+  call<A>(commands: (send: Send) => Promise<A>): Promise<A> {
+    return this.queue.run(() => this.circuit.call((deadline) => commands(this.sender(deadline))))
   }
 
-  /** The key's value, kept for at least `ttlMillis`. A missing key is given `initial`, if there is one. */
-  hold(key: string, ttlMillis: number, initial?: string): Promise<string | undefined> {
+  /** A call that nobody waits for, and whose failure costs at most a miss. */
+  inBackground(commands: (send: Send) => Promise<unknown>): void {
+    this.call(commands).catch(() => {})
+  }
+
+  /** Sets or deletes a record, and then deletes `keyToken`. */
+  write(key: string, value: string | undefined, ttlMillis: number, keyToken: string): Promise<void> {
+    return this.call(async (send) => {
+      const [isDone] = await Promise.all([
+        value === undefined ? send(`delete ${key}`) : store(send, "set", key, value, exptime(ttlMillis)),
+        send(`delete ${keyToken}`)
+      ])
+      if (isDone === false) throw new Error("SERVER_ERROR not stored")
+    })
+  }
+
+  /** The key's value, which is given a new token if it is missing. */
+  hold(key: string, ttlMillis: number): Promise<string> {
     return this.call(async (send) => {
       for (;;) {
-        const item = await inspect(send, key)
-        if (item === undefined) {
-          if (initial === undefined || (await store(send, "add", key, initial, exptime(ttlMillis)))) return initial
-        } else if (item.secondsLeft >= wholeSeconds(ttlMillis)) {
-          return item.value
-        } else if (await store(send, "cas", key, item.value, exptime(ttlMillis), item.cas)) {
-          // Not `touch`, which could shorten a time that another process has just lengthened.
-          return item.value
-        }
+        const token = randomToken()
+        const [isAdded, item] = await Promise.all([
+          store(send, "add", key, token, exptime(ttlMillis)),
+          inspect(send, key)
+        ])
+        if (isAdded) return token
+        if (item !== undefined) return this.keep(key, item, ttlMillis)
       }
     })
   }
 
-  swap(key: string, version: string, next: string | undefined, ttlMillis: number): Promise<boolean> {
+  extend(key: string, ttlMillis: number): Promise<string | undefined> {
+    return this.call(async (send) => {
+      if (ttlMillis === 0) return (await get(send, [key]))[0]
+      const item = await inspect(send, key)
+      return item && this.keep(key, item, ttlMillis)
+    })
+  }
+
+  inspect(key: string): Promise<Item | undefined> {
+    return this.call((send) => inspect(send, key))
+  }
+
+  /** `seen` is the item as it was last inspected, or as it is thought to be. */
+  swap(
+    { key, version, next, ttlMillis }: Swap,
+    seen: Item | undefined,
+    keyToken: string | undefined
+  ): Promise<boolean> {
+    const replace = async (send: Send, item: Item | undefined): Promise<boolean> => {
+      if (item === undefined) return next === undefined || store(send, "add", key, next, exptime(ttlMillis))
+      // A negative time expires the item at once.
+      return store(send, "cas", key, next ?? "", next === undefined ? -1 : exptime(ttlMillis), { cas: item.cas })
+    }
     return this.call(async (send) => {
       // A renewal changes the CAS id and not the version, so a refused `cas` calls for another look.
-      for (;;) {
-        const item = await inspect(send, key)
-        if (versionOf(item?.value) !== version) return false
-        if (item === undefined) return next === undefined || store(send, "add", key, next, exptime(ttlMillis))
-        // A negative time expires the item at once.
-        if (await store(send, "cas", key, next ?? "", next === undefined ? -1 : exptime(ttlMillis), item.cas))
-          return true
+      for (let item = seen; versionOf(item?.value) === version; item = await inspect(send, key)) {
+        const [isReplaced] = await Promise.all([replace(send, item), keyToken && send(`delete ${keyToken}`)])
+        if (isReplaced) return true
       }
+      return false
     })
   }
 
@@ -122,22 +136,47 @@ export class Server {
     this.disconnect()
   }
 
-  private call<A>(commands: (send: Send) => Promise<A>): Promise<A> {
-    return this.circuit.call((deadline) => commands(this.sender(deadline)))
+  /**
+   * Gives an item's value, and lengthens its life alongside whatever the caller sends next. That takes a `cas`: a
+   * `touch` could shorten a time that another process has just lengthened.
+   */
+  private keep(key: string, seen: Item, ttlMillis: number): string {
+    const lasts = ({ secondsLeft }: Item): boolean => secondsLeft >= wholeSeconds(ttlMillis)
+    if (lasts(seen)) return seen.value
+    this.inBackground(async (send) => {
+      for (
+        let item: Item | undefined = seen;
+        item?.value === seen.value && !lasts(item);
+        item = await inspect(send, key)
+      ) {
+        if (await store(send, "cas", key, item.value, exptime(ttlMillis), { cas: item.cas })) return
+      }
+    })
+    return seen.value
   }
 
   /** All the commands of a call go over one connection, and none is sent after the deadline. */
   private sender(deadline: Deadline): Send {
-    const { node, ready } = this.connection ?? this.connect()
+    const connection = this.connection ?? this.connect()
+    const { node, ready } = connection
     return async (command, keys) => {
       await ready
       if (deadline.passed) throw new Error("too late")
-      return node.command(command, keys && { isMultiline: true, requestedKeys: keys as Array<string> })
+      // The commands of one turn of the event loop leave in one system call.
+      const { socket } = node
+      if (socket?.writableCorked === 0) {
+        socket.cork()
+        process.nextTick(() => socket.uncork())
+      }
+      const reply = node.command(command, keys && { isMultiline: true, requestedKeys: keys as Array<string> })
+      return connection.hasAnswered
+        ? reply
+        : reply.catch((cause) => Promise.reject(connection.hasAnswered ? cause : new Error(HUNG_UP, { cause })))
     }
   }
 
   /** A new node each time, since a node keeps the unread bytes of its last connection. */
-  private connect(): NonNullable<Server["connection"]> {
+  private connect(): Connection {
     const node = new MemcacheNode(this.host, this.port, { timeout: MAX_TIMER_MILLIS })
     const ready = new Promise<void>((resolve, reject) => {
       const forget = (error: unknown): void => {
@@ -148,12 +187,19 @@ export class Server {
       node.on("close", forget)
       node.connect().then(resolve, forget)
     })
-    this.connection = { node, ready }
-    return this.connection
+    const connection = { node, ready, hasAnswered: false }
+    node.socket?.prependOnceListener("data", () => {
+      connection.hasAnswered = true
+    })
+    this.connection = connection
+    return connection
   }
 
   private disconnect(): void {
-    void this.connection?.node.disconnect()
+    if (this.connection === undefined) return
+    // Whatever fails now was cut off from this side.
+    this.connection.hasAnswered = true
+    void this.connection.node.disconnect()
     this.connection = undefined
   }
 }

@@ -1,5 +1,5 @@
 /** The limits of Memcached's protocol, on keys and on expiry times. */
-import { sha256Hex } from "../../contract/key.js"
+import { sha256Hex } from "../../data/sha256.js"
 
 const MAX_KEY_BYTES = 250
 /** Leaves room for a hashed key. */

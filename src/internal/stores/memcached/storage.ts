@@ -1,25 +1,30 @@
 import * as Effect from "effect/Effect"
-import * as Exit from "effect/Exit"
 import type * as Scope from "effect/Scope"
-import { badOption } from "../../contract/options.js"
-import type { StoreError } from "../../contract/StoreError.js"
+import { badOption, misuse } from "../../contract/options.js"
 import { remoteCalls } from "../../remote/Circuit.js"
-import { coalesceHolds, type Read } from "../../remote/coalesce.js"
+import { acrossNodes, allDone, coalesceHolds } from "../../remote/coalesce.js"
 import type { FleetSettings } from "../../remote/fleetBackend.js"
+import { anchorOf, heartbeatKey, keyTokenKey, LOG_KEY } from "../../remote/layout.js"
+import { holdAll, type NodeSteps, stepwise } from "../../remote/stepwise.js"
 import type { SharedStorage } from "../../remote/storage.js"
-import { randomToken, TOKEN_LENGTH } from "../../remote/token.js"
+import { digestsOf } from "../../remote/tagLog.js"
+import { TOKEN_LENGTH } from "../../remote/token.js"
 import { MAX_PREFIX_LENGTH, wireKey } from "./limits.js"
+import { appendToLog, holdLog, readLog } from "./log.js"
 import { placement } from "./placement.js"
-import { Server } from "./Server.js"
+import { NO_TLS_OR_PASSWORD, Server } from "./Server.js"
 
 const ADDRESS = /^(?:\[([0-9a-f:.]+)\]|([\w.-]+))(?::(\d{1,5}))?$/i
 const DEFAULT_PORT = 11211
 
 const parseAddress = (name: string, given: string): { readonly host: string; readonly port: number } => {
+  if (/@|^\w+s:\/\//.test(String(given))) {
+    throw misuse(name, `each of servers must be "host:port", with no password or scheme: ${NO_TLS_OR_PASSWORD}`)
+  }
   const match = typeof given === "string" ? ADDRESS.exec(given.trim()) : null
   const port = Number(match?.[3] ?? DEFAULT_PORT)
   if (match === null || port < 1 || port > 65535) {
-    throw badOption(name, "each of servers", '"host:port"', String(given).replace(/.*@/s, "…@"))
+    throw badOption(name, "each of servers", '"host:port"', given)
   }
   return { host: (match[1] ?? match[2]).toLowerCase(), port }
 }
@@ -52,47 +57,62 @@ export const memcachedStorage = (
         })
     )
     const remote = remoteCalls(name)
-    const call = <A>(
-      span: `cache.${string}`,
-      key: string,
-      send: (server: Server, key: string) => Promise<A>
-    ): Effect.Effect<A, StoreError> => remote(span, () => send(servers[place(key)], wireKey(prefix, key)))
+    const serverOf = (key: string): Server => servers[place(anchorOf(key) ?? key)]
+    const wire = (key: string): string => wireKey(prefix, key)
+    const remove = (key: string): Promise<unknown> => serverOf(key).call((send) => send(`delete ${wire(key)}`))
 
-    const getMany: Read<string | undefined> = (keys, resume) => {
-      const shares = new Map<Server, Array<number>>()
-      for (const [position, key] of keys.entries()) {
-        const server = servers[place(key)]
-        if (!shares.get(server)?.push(position)) shares.set(server, [position])
-      }
-      const values = new Array<string | undefined>(keys.length)
-      let unanswered = shares.size
-      for (const [server, positions] of shares) {
-        server.getMany(
-          positions.map((position) => wireKey(prefix, keys[position])),
-          (reply) => {
-            // Only the first answer counts, so after a failure the rest go unheard.
-            if (reply._tag === "Failure") return resume(reply)
-            for (const [at, position] of positions.entries()) values[position] = reply.value[at]
-            if (--unanswered === 0) resume(Exit.succeed(values))
-          }
-        )
+    const [logServer, logKey] = [serverOf(LOG_KEY), wire(LOG_KEY)]
+    const holdLogOnce = coalesceHolds(() => logServer.call((send) => holdLog(send, logKey)))
+    const log = async (tags: ReadonlyArray<string>): Promise<void> => {
+      const digests = digestsOf(tags)
+      if (digests === undefined) return void (await remove(LOG_KEY))
+      const trim = await logServer.call((send) => appendToLog(send, logKey, digests))
+      if (trim !== undefined) logServer.inBackground(trim)
+    }
+
+    const steps: NodeSteps = {
+      hold: coalesceHolds(async (key, ttlMillis) =>
+        (await serverOf(key).hold(wire(key), ttlMillis)).slice(0, TOKEN_LENGTH)
+      ),
+      extend: coalesceHolds((key, ttlMillis) => serverOf(key).extend(wire(key), ttlMillis)),
+      holdLog: () => holdLogOnce(LOG_KEY, 0),
+      readLog: (position) => logServer.call((send) => readLog(send, logKey, position)),
+      prepareSwap: async (key, version) => {
+        const server = serverOf(key)
+        // A key with no version is most likely missing, and `add` needs no CAS id.
+        const seen = version === "" ? undefined : await server.inspect(wire(key))
+        return (swap) => {
+          const keyToken = swap.deletesKeyToken ? wire(keyTokenKey(key)) : undefined
+          const isSwapped = server.swap({ ...swap, key: wire(key) }, seen, keyToken)
+          swap.onSent?.()
+          return isSwapped
+        }
       }
     }
 
-    const hold = (key: string, ttlMillis: number, initial?: string): Promise<string | undefined> =>
-      servers[place(key)].hold(wireKey(prefix, key), ttlMillis, initial)
-    const holdTokens = coalesceHolds(async (key, ttlMillis) =>
-      ((await hold(key, ttlMillis, randomToken())) as string).slice(0, TOKEN_LENGTH)
-    )
-    const extend = coalesceHolds(hold)
-
     return {
-      getMany,
-      put: (key, value, ttlMillis) => call("cache.write", key, (server, key) => server.put(key, value, ttlMillis)),
-      delete: (key) => call("cache.delete", key, (server, key) => server.delete(key)),
-      holdTokens: (keys, ttlMillis) => remote("cache.token", () => holdTokens(keys, ttlMillis)),
-      extend: (keys, ttlMillis) => remote("cache.token", () => extend(keys, ttlMillis)),
-      swap: (key, version, next, ttlMillis) =>
-        call("cache.swap", key, (server, key) => server.swap(key, version, next, ttlMillis))
+      ...steps,
+      ...stepwise(steps),
+      getMany: servers.length === 1 ? servers[0].getMany : acrossNodes((key) => serverOf(key).getMany),
+      nodeOf: serverOf,
+      versionNear: (key, draw) => {
+        const home = serverOf(key)
+        for (;;) {
+          const version = draw()
+          if (serverOf(heartbeatKey(version)) === home) return version
+        }
+      },
+      discard: (key) => void remove(key).catch(() => {}),
+      holdTokens: (keys, ttlMillis) => remote("cache.token", () => holdAll(steps, keys, ttlMillis)),
+      write: (key, value, ttlMillis) =>
+        remote(value === undefined ? "cache.delete" : "cache.write", () =>
+          serverOf(key).write(wire(key), value, ttlMillis, wire(keyTokenKey(key)))
+        ),
+      deleteTokens: (keys, { change }) =>
+        remote("cache.delete", async () => {
+          const logged = change._tag === "Tags" ? [log(change.tags)] : []
+          await Promise.allSettled(logged)
+          await allDone([...logged, ...keys.map(remove)])
+        })
     }
   })

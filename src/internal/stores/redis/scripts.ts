@@ -1,39 +1,97 @@
 /**
- * The atomic steps. Each touches one key, so any cluster can run it, and is sent whole with `EVAL`: they are short,
- * and there is no script cache for a restart or `SCRIPT FLUSH` to empty. A time to live of 0 is for ever.
+ * The atomic steps. Each is sent whole with `EVAL`: there is then no script cache for a restart or `SCRIPT FLUSH` to
+ * empty. On a cluster, the keys of one call share a slot.
  */
+import { DIGEST_LENGTH, LOG_REACH } from "../../remote/tagLog.js"
+import { TOKEN_LENGTH } from "../../remote/token.js"
+
+const COUNT_LENGTH = 15
+
+/** The log is a token for its generation, a count once it has any tags, and a ring of their digests. */
+export const LOG_HEAD_LENGTH = TOKEN_LENGTH + COUNT_LENGTH
 
 /** A key of another type reads as missing, and is overwritten. */
 const HEAD = `
-local head = redis.pcall('GETRANGE', KEYS[1], 0, 63)
-if type(head) ~= 'string' then head = '' end`
-
-const PUT = `
-local function put(value, ttl)
-  if ttl == '0' then redis.call('SET', KEYS[1], value) else redis.call('SET', KEYS[1], value, 'PX', ttl) end
-end`
-
-/** Arguments: the expected version, the new record or nothing, its time to live. */
-export const SWAP = `${HEAD}${PUT}
-local version = string.match(head, '^ecs1 ' .. string.rep('[0-9a-f]', 8) .. ' (' .. string.rep('[0-9a-f]', 24) .. ') ')
-if (version or '') ~= ARGV[1] then return 0 end
-if ARGV[2] == '' then redis.call('UNLINK', KEYS[1]) else put(ARGV[2], ARGV[3]) end
-return 1`
+local function headOf(key)
+  local head = redis.pcall('GETRANGE', key, 0, ${LOG_HEAD_LENGTH - 1})
+  return type(head) == 'string' and head or ''
+end
+local function countOf(head) return #head == ${TOKEN_LENGTH} and 0 or tonumber(string.sub(head, ${TOKEN_LENGTH + 1})) end
+local function offsetOf(count) return ${LOG_HEAD_LENGTH} + count % ${LOG_REACH} * ${DIGEST_LENGTH} end`
 
 /**
- * Arguments: the least time to live, and optionally random digits for a new token. The server's time goes into the
- * token too, so that a client which sends a command again after reconnecting cannot bring an old token back.
+ * Does all that one turn of the event loop asked for. The first argument is a `Plan` in JSON, and the others are the
+ * records to swap in, where an empty one removes the key. The reply has a string for each hold, swap and read of the log.
+ *
+ * A time to live of "0" is for ever, and of "" leaves it as it is. Extensions and discards come last, because a full
+ * server refuses a script's writes only until it has made one.
+ *
+ * With `isTimed`, the server's time goes into each new token, so that a client which sends a command again after
+ * reconnecting cannot bring an old token back.
  */
-export const HOLD = `${HEAD}${PUT}
-if head == '' then
-  if not ARGV[2] then return false end
-  local time = redis.call('TIME')
-  head = string.sub(ARGV[2], 1, 16) .. string.format('%03x%05x', time[1] % 4096, time[2])
-  put(head, ARGV[1])
-elseif ARGV[1] == '0' then
-  redis.call('PERSIST', KEYS[1])
-else
-  local left = redis.call('PTTL', KEYS[1])
-  if left >= 0 and left < tonumber(ARGV[1]) then redis.call('PEXPIRE', KEYS[1], ARGV[1]) end
+export const BATCH = `${HEAD}
+local function put(key, value, ttl)
+  if ttl == '0' then redis.call('SET', key, value) else redis.call('SET', key, value, 'PX', ttl) end
 end
-return head`
+local hex = '[0-9a-f]'
+local tokenPattern = '^' .. string.rep(hex, ${TOKEN_LENGTH})
+local versionPattern = '^ecs1 ' .. string.rep(hex, 8) .. ' (' .. string.rep(hex, ${TOKEN_LENGTH}) .. ') '
+local plan, reply, made = cjson.decode(ARGV[1]), {}, {}
+for at, hold in ipairs(plan.holds) do
+  local head, token = headOf(KEYS[hold[1]]), hold[3]
+  if token ~= '' and not string.find(head, tokenPattern) then
+    if plan.isTimed then
+      local time = redis.call('TIME')
+      token = string.sub(token, 1, 16) .. string.format('%03x%05x', time[1] % 4096, time[2])
+    end
+    put(KEYS[hold[1]], token, hold[2])
+    head, made[at] = token, true
+  end
+  reply[at] = head
+end
+local function swap(step, record)
+  for at = 5, #step, 2 do
+    if string.sub(reply[step[at]], 1, ${TOKEN_LENGTH}) ~= step[at + 1] then return 'outdated' end
+  end
+  local key = KEYS[step[1]]
+  if (string.match(headOf(key), versionPattern) or '') ~= step[2] then return 'lost' end
+  if record == '' then redis.call('UNLINK', key) else put(key, record, step[3]) end
+  if step[4] > 0 then redis.call('UNLINK', KEYS[step[4]]) end
+  return 'swapped'
+end
+for at, step in ipairs(plan.swaps) do reply[#reply + 1] = swap(step, ARGV[at + 1]) end
+local function appended(key, generation, since)
+  local head = headOf(key)
+  local count = countOf(head)
+  if string.sub(head, 1, ${TOKEN_LENGTH}) ~= generation or not count then return '' end
+  if count < since or count - since > ${LOG_REACH} then return '' end
+  if count == since then return '+' end
+  local from, to = offsetOf(since), offsetOf(count)
+  if from < to then return '+' .. redis.call('GETRANGE', key, from, to - 1) end
+  return '+' .. redis.call('GETRANGE', key, from, -1) .. redis.call('GETRANGE', key, offsetOf(0), to - 1)
+end
+for _, read in ipairs(plan.logReads) do reply[#reply + 1] = appended(KEYS[read[1]], read[2], read[3]) end
+for at, hold in ipairs(plan.holds) do
+  local key, ttl = KEYS[hold[1]], hold[2]
+  if ttl == '0' then
+    redis.call('PERSIST', key)
+  elseif ttl ~= '' and not made[at] then
+    local left = redis.call('PTTL', key)
+    if left >= 0 and left < tonumber(ttl) then redis.call('PEXPIRE', key, ttl) end
+  end
+end
+for _, at in ipairs(plan.discards) do redis.call('UNLINK', KEYS[at]) end
+return reply`
+
+/** The argument is the digests. A log that cannot take them, as on a full server, is deleted. */
+export const APPEND_TO_LOG = `${HEAD}
+local head = headOf(KEYS[1])
+if head == '' then return end
+local function append()
+  local count, digests = countOf(head), ARGV[1]
+  local room = ${LOG_HEAD_LENGTH + LOG_REACH * DIGEST_LENGTH} - offsetOf(count)
+  redis.call('SETRANGE', KEYS[1], offsetOf(count), string.sub(digests, 1, room))
+  if #digests > room then redis.call('SETRANGE', KEYS[1], offsetOf(0), string.sub(digests, room + 1)) end
+  redis.call('SETRANGE', KEYS[1], ${TOKEN_LENGTH}, string.format('%0${COUNT_LENGTH}.0f', count + #digests / ${DIGEST_LENGTH}))
+end
+if not pcall(append) then redis.call('UNLINK', KEYS[1]) end`

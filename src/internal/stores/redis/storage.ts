@@ -2,137 +2,160 @@ import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import type { Redis } from "ioredis"
 import { backendError, type StoreError } from "../../contract/StoreError.js"
-import { Circuit, type Deadline, remoteCalls } from "../../remote/Circuit.js"
-import { coalesce, coalesceHolds, inChunks } from "../../remote/coalesce.js"
+import { remoteCalls } from "../../remote/Circuit.js"
+import { allDone, inChunks } from "../../remote/coalesce.js"
 import type { FleetSettings } from "../../remote/fleetBackend.js"
-import { PROBE_KEY, SWEPT_KINDS } from "../../remote/layout.js"
-import type { SharedStorage } from "../../remote/storage.js"
-import { randomToken, TOKEN_LENGTH } from "../../remote/token.js"
-import { type Connection, clientPrefix, explain, isCluster, primaries } from "./client.js"
-import { formatMessage } from "./messages.js"
-import { HOLD, SWAP } from "./scripts.js"
-import { subscribe } from "./subscription.js"
+import { heartbeatKey, keyTokenKey, LOG_KEY, SWEPT_KINDS } from "../../remote/layout.js"
+import { holdAll } from "../../remote/stepwise.js"
+import type { Notice, SharedStorage } from "../../remote/storage.js"
+import { digestsOf } from "../../remote/tagLog.js"
+import { type Connection, clientPrefix, isCluster, primaries } from "./Connection.js"
+import { redisLeases, type SizeCheck } from "./leases.js"
+import { channelOf, formatMessage } from "./messages.js"
+import { addressOf, KEYS_PER_COMMAND, Nodes } from "./Nodes.js"
+import { expiry } from "./ScriptBatch.js"
+import { APPEND_TO_LOG } from "./scripts.js"
+import { STEERING_DIGITS } from "./slots.js"
+import { requireNoListeners, subscribe } from "./subscription.js"
 
-/** No one command holds the server for long. */
-const KEYS_PER_COMMAND = 1000
 /** No server can be set to accept less. */
 const LEAST_SIZE_LIMIT = 1024 * 1024
-/** A century. The server refuses a time that overflows its clock. */
-const MAX_TTL_MILLIS = 100 * 365 * 24 * 60 * 60 * 1000
-
-const expiry = (ttlMillis: number): number =>
-  ttlMillis === Infinity ? 0 : Math.min(Math.max(1, Math.ceil(ttlMillis)), MAX_TTL_MILLIS)
+const MAX_BYTES_PER_CHARACTER = 3
+const SIZE_SETTING = "proto-max-bulk-len"
 
 const escapePattern = (text: string): string => text.replace(/[\\*?[\]]/g, "\\$&")
 
 export const redisStorage = (
-  { name, prefix, timeoutMillis }: FleetSettings,
+  settings: FleetSettings,
   connection: Connection
 ): Effect.Effect<SharedStorage, never, Scope.Scope> =>
   Effect.gen(function* () {
+    const { name, prefix, timeoutMillis } = settings
     const { client } = connection
-    const fullPrefix = clientPrefix(client) + prefix
-    // Channels are common to all the databases of a server.
-    const channel = `${fullPrefix}changes:${(isCluster(client) ? 0 : client.options.db) ?? 0}`
-    // A cluster takes several keys in one command only if they share a slot.
-    const keysPerCommand = isCluster(client) ? 1 : KEYS_PER_COMMAND
-
-    /** The commands of one turn of the event loop leave in one system call. Reads are coalesced, and need not wait. */
-    const corked = <A>(send: () => Promise<A>): Promise<A> => {
-      const stream = isCluster(client) ? undefined : client.stream
-      if (stream?.writableCorked === 0) {
-        stream.cork()
-        process.nextTick(() => stream.uncork())
-      }
-      return send()
-    }
-    const whenReady =
-      <A>(send: () => Promise<A>) =>
-      (deadline: Deadline): Promise<A> =>
-        connection.whenReady()?.then(() => (deadline.passed ? Promise.reject(new Error("too late")) : send())) ?? send()
-    const circuit = new Circuit({
-      name,
-      timeoutMillis,
-      explain,
-      probe: whenReady(() => client.mget(prefix + PROBE_KEY))
-    })
-    yield* Effect.addFinalizer(() => Effect.sync(() => circuit.close()))
-    const remote = remoteCalls(name)
-    const call = <A>(span: `cache.${string}`, send: () => Promise<A>): Effect.Effect<A, StoreError> =>
-      remote(span, () => circuit.call(whenReady(() => corked(send))))
-
-    const mget = (keys: ReadonlyArray<string>): Promise<Array<string | null>> =>
-      client.mget(keys.map((key) => prefix + key))
-    const getMany = coalesce((keys) => circuit.call(whenReady(() => inChunks(keys, keysPerCommand, mget))))
-
-    const hold = (key: string, ttlMillis: number, ...digits: Array<string>): Promise<unknown> =>
-      circuit.call(whenReady(() => corked(() => client.eval(HOLD, 1, prefix + key, expiry(ttlMillis), ...digits))))
-    const holdTokens = coalesceHolds(async (key, ttlMillis) =>
-      ((await hold(key, ttlMillis, randomToken())) as string).slice(0, TOKEN_LENGTH)
+    const nodes = yield* Effect.acquireRelease(
+      Effect.sync(() => new Nodes(settings, connection)),
+      (nodes) => Effect.sync(() => nodes.close())
     )
-    const extend = coalesceHolds(async (key, ttlMillis) => ((await hold(key, ttlMillis)) as string | null) ?? undefined)
+    const { wireKey, slots } = nodes
+    const remote = remoteCalls(name)
 
-    const sweepNode = (node: Redis, pattern: string): Effect.Effect<void, StoreError> =>
+    /** The server answers a value past its limit by hanging up, on every other call too, so the limit is asked for. */
+    const checkSize: SizeCheck = (key, value) => {
+      if (value === undefined || value.length * MAX_BYTES_PER_CHARACTER <= LEAST_SIZE_LIMIT) return undefined
+      const bytes = Buffer.byteLength(value)
+      if (bytes <= LEAST_SIZE_LIMIT) return undefined
+      const node = nodes.of(key)
+      return node.call(async () => {
+        // Hosted servers often forbid CONFIG.
+        const reply = await (node.redis() ?? client).config("GET", SIZE_SETTING).catch(() => [])
+        const limit = Array.isArray(reply) ? reply[1] : (reply as Record<string, string>)[SIZE_SETTING]
+        if (bytes > Number(limit)) {
+          throw backendError("TooLarge", `${name}: an entry of ${bytes} bytes is over the server's ${SIZE_SETTING}`)
+        }
+      })
+    }
+    const leases = redisLeases(client, nodes, checkSize)
+
+    /** A cluster passes a message on from any node, and that of `key` is known to be up. */
+    const publish = (key: string, notice: Notice): Promise<void> => {
+      const node = nodes.of(key)
+      return node.call(async () => {
+        const channel = channelOf(connection, prefix)
+        try {
+          await (node.redis() ?? client).publish(channel, formatMessage(notice))
+        } catch (error) {
+          if (!(error as Error).message.startsWith("NOPERM")) throw error
+          await requireNoListeners(connection, channel)
+        }
+      })
+    }
+
+    /** Each step begins after the one before, even if that failed. One connection sees to that with no waiting. */
+    const inOrder = async (...steps: ReadonlyArray<() => Promise<unknown>>): Promise<void> => {
+      const begun: Array<Promise<unknown>> = []
+      for (const step of steps) {
+        begun.push(step())
+        if (isCluster(client)) await Promise.allSettled(begun)
+      }
+      return allDone(begun)
+    }
+
+    /** On a cluster, each key goes in a command of its own. */
+    const unlink = (wireKeys: ReadonlyArray<string>): Promise<unknown> =>
+      inChunks(wireKeys, slots === undefined ? KEYS_PER_COMMAND : 1, async (some) => [await client.unlink(...some)])
+
+    const deleteAll = (keys: ReadonlyArray<string>): Promise<unknown> =>
+      slots === undefined
+        ? nodes.of(keys[0]).call(() => unlink(keys.map(wireKey)))
+        : allDone(keys.map((key) => nodes.of(key).call(() => unlink([wireKey(key)]))))
+
+    const appendToLog = (tags: ReadonlyArray<string>): Promise<unknown> => {
+      const digests = digestsOf(tags)
+      if (digests === undefined) return deleteAll([LOG_KEY])
+      return nodes.of(LOG_KEY).call(() => client.eval(APPEND_TO_LOG, 1, wireKey(LOG_KEY), digests))
+    }
+
+    const write = (key: string, value: string | undefined, ttlMillis: number): Promise<unknown> =>
+      nodes.of(key).call<unknown>(() => {
+        const [record, keyToken] = [wireKey(key), wireKey(keyTokenKey(key))]
+        if (value === undefined) return client.unlink(record, keyToken)
+        const put =
+          ttlMillis === Infinity ? client.set(record, value) : client.set(record, value, "PX", expiry(ttlMillis))
+        // A cluster's client may have to send the first again, to another node, and the second must not overtake it.
+        return isCluster(client) ? put.then(() => client.unlink(keyToken)) : Promise.all([put, client.unlink(keyToken)])
+      })
+
+    const sweepNode = (redis: Redis, pattern: string): Effect.Effect<void, StoreError> =>
       Effect.gen(function* () {
-        const unlink = async (keys: ReadonlyArray<string>): Promise<Array<number>> => [
-          await client.unlink(keys.map((key) => prefix + key.slice(fullPrefix.length)))
-        ]
+        const node = nodes.at(addressOf(redis))
+        const ownPrefixLength = clientPrefix(client).length
         let cursor = "0"
         do {
-          const [next, keys] = yield* call("cache.scan", () =>
-            node.scan(cursor, "MATCH", pattern, "COUNT", KEYS_PER_COMMAND)
+          const [next, keys] = yield* remote("cache.scan", () =>
+            node.call(() => redis.scan(cursor, "MATCH", pattern, "COUNT", KEYS_PER_COMMAND))
           )
-          if (keys.length > 0) yield* call("cache.delete", () => inChunks(keys, keysPerCommand, unlink))
+          const wireKeys = keys.map((key) => key.slice(ownPrefixLength))
+          if (keys.length > 0) yield* remote("cache.delete", () => node.call(() => unlink(wireKeys)))
           cursor = next
         } while (cursor !== "0")
       })
 
-    /** The server answers a value past its limit by hanging up, on every other call too, so the limit is asked for. */
-    const checkSize = async (value: string): Promise<void> => {
-      const bytes = Buffer.byteLength(value)
-      if (bytes <= LEAST_SIZE_LIMIT) return
-      // Hosted servers often forbid CONFIG.
-      const [, limit] = (await client.config("GET", "proto-max-bulk-len").catch(() => [])) as Array<string>
-      if (bytes > Number(limit)) {
-        throw backendError("TooLarge", `${name}: an entry of ${bytes} bytes is over the server's proto-max-bulk-len`)
-      }
-    }
-
-    const publish = async (message: string): Promise<void> => {
-      try {
-        await client.publish(channel, message)
-      } catch (error) {
-        // A user who may not publish loses nothing as long as no tier is listening.
-        const isForbidden = !isCluster(client) && (error as Error).message.startsWith("NOPERM")
-        if (!isForbidden || Number((await client.pubsub("NUMSUB", channel))[1]) > 0) throw error
-      }
-    }
-
     return {
-      getMany,
-      put: (key, value, ttlMillis) =>
-        call("cache.write", async () => {
-          await checkSize(value)
-          if (ttlMillis === Infinity) await client.set(prefix + key, value)
-          else await client.set(prefix + key, value, "PX", expiry(ttlMillis))
+      ...leases,
+      getMany: nodes.getMany,
+      nodeOf: (key) => nodes.of(key),
+      versionNear: (key, draw) => {
+        if (slots === undefined) return draw()
+        const start = draw().slice(0, -STEERING_DIGITS)
+        return start + slots.steer(heartbeatKey(start), slots.of(key))
+      },
+      holdTokens: (keys, ttlMillis) => remote("cache.token", () => holdAll(leases, keys, ttlMillis)),
+      write: (key, value, ttlMillis, notice) =>
+        remote(value === undefined ? "cache.delete" : "cache.write", () => {
+          const change = (): Promise<void> =>
+            inOrder(
+              () => write(key, value, ttlMillis),
+              () => publish(key, notice)
+            )
+          return checkSize(key, value)?.then(change) ?? change()
         }),
-      delete: (key) => Effect.asVoid(call("cache.delete", () => client.unlink(prefix + key))),
-      holdTokens: (keys, ttlMillis) => remote("cache.token", () => holdTokens(keys, ttlMillis)),
-      extend: (keys, ttlMillis) => remote("cache.token", () => extend(keys, ttlMillis)),
-      swap: (key, version, next, ttlMillis) =>
-        call("cache.swap", async () => {
-          await checkSize(next ?? "")
-          return Number(await client.eval(SWAP, 1, prefix + key, version, next ?? "", expiry(ttlMillis))) === 1
-        }),
+      deleteTokens: (keys, notice) =>
+        remote("cache.delete", () =>
+          inOrder(
+            async () => notice.change._tag === "Tags" && appendToLog(notice.change.tags),
+            () => deleteAll(keys),
+            () => publish(keys[0], notice)
+          )
+        ),
       sweep: (path) =>
         Effect.suspend(() => {
-          const pattern = `${escapePattern(fullPrefix)}[${SWEPT_KINDS}]${path}*`
-          return Effect.forEach(primaries(client), (node) => sweepNode(node, pattern), {
+          const pattern = `${escapePattern(clientPrefix(client) + prefix)}[${SWEPT_KINDS}]${path}*`
+          return Effect.forEach(primaries(client), (redis) => sweepNode(redis, pattern), {
             concurrency: "unbounded",
             discard: true
           })
         }),
-      publish: (change, sender) => call("cache.publish", () => publish(formatMessage({ change, sender }))),
-      subscribe: (subscriber) => subscribe(connection, channel, timeoutMillis, subscriber)
+      publish,
+      subscribe: (subscriber) => subscribe(connection, prefix, timeoutMillis, subscriber)
     }
   })

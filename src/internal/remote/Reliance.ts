@@ -1,0 +1,69 @@
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import { isHiddenTag } from "../contract/dependencies.js"
+import type { StoreError } from "../contract/StoreError.js"
+import type { Entry } from "../data/entry.js"
+import { tagKey } from "./layout.js"
+import type { BaseStorage } from "./storage.js"
+
+/** The tags of a result, with the tokens that its parts had for them. */
+export type Basis = Pick<Entry, "tags" | "tokens">
+
+/** The tokens on which the result of one compute relies. It is out of date as soon as any of them has changed. */
+export class Reliance {
+  /** By their keys. */
+  readonly tokens = new Map<string, string>()
+  /** The compute has met two tokens for one tag, so the first is gone. */
+  hasConflict = false
+  /** The keys of those that were first held after the compute began. */
+  private late: Set<string> | undefined
+
+  addAll(keys: ReadonlyArray<string>, tokens: ReadonlyArray<string>): void {
+    for (let at = 0; at < keys.length; at++) this.add(keys[at], tokens[at])
+  }
+
+  /** Notes a conflict with what is now under `keys`, without relying on any more of them. */
+  compare(keys: ReadonlyArray<string>, tokens: ReadonlyArray<string>): void {
+    this.hasConflict ||= keys.some((key, at) => (this.tokens.get(key) ?? tokens[at]) !== tokens[at])
+  }
+
+  tokensOf(keys: ReadonlyArray<string>): Array<string> {
+    return keys.map((key) => this.tokens.get(key) as string)
+  }
+
+  /** `Lease.holdTokens`. A token that is relied on already costs no call: were it gone, the end would show that. */
+  hold(
+    storage: BaseStorage,
+    tags: ReadonlyArray<string>,
+    ttlMillis: number
+  ): Effect.Effect<ReadonlyArray<string>, StoreError> {
+    const keys = tags.map(tagKey)
+    const missing = keys.filter((key) => !this.tokens.has(key))
+    if (missing.length === 0) return Exit.succeed(this.tokensOf(keys))
+    return Effect.map(storage.holdTokens(missing, ttlMillis), (tokens) => {
+      this.late ??= new Set()
+      for (const key of missing) this.late.add(key)
+      this.addAll(missing, tokens)
+      return this.tokensOf(keys)
+    })
+  }
+
+  /**
+   * Takes over the tokens of a basis, whose tags have `keys`. Gives the tags that came without one, and for which no
+   * token vouches from the beginning of the compute.
+   */
+  adopt({ tags, tokens }: Basis, keys: ReadonlyArray<string>): Array<string> {
+    const added = tags.filter(
+      (tag, at) =>
+        tokens?.[at] === undefined && (!this.tokens.has(keys[at]) || (this.late?.has(keys[at]) && !isHiddenTag(tag)))
+    )
+    tokens?.forEach((token, at) => void (token !== undefined && this.add(keys[at], token)))
+    return added
+  }
+
+  private add(key: string, token: string): void {
+    const earlier = this.tokens.get(key)
+    if (earlier === undefined) this.tokens.set(key, token)
+    else if (earlier !== token) this.hasConflict = true
+  }
+}

@@ -22,8 +22,8 @@
 import type * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
+import { computeMany, computeOne } from "./internal/contract/job.js"
 import { badOption, bound, misuse, optionalFunction } from "./internal/contract/options.js"
-import { computeMany, computeOne } from "./internal/engine/compute.js"
 import { type ErasedOptions, makeCachedFunction, type Shape } from "./internal/features/cachedFunction.js"
 import type { StoreContext, StoreFailure, StoreOption, StoreSetupError } from "./internal/features/findStore.js"
 import type { ComputeOptions, NamespaceOptions, Stats, StoreError } from "./Store.js"
@@ -128,11 +128,11 @@ export const single = <Args extends ReadonlyArray<unknown>, V, E, R, S extends S
 > => build("Cached.single", f, options, (f) => ({ isUnary: false, keyOf: () => "", compute: spreading(f) }))
 
 /**
- * A function of one key, from an `f` that takes many and returns one value for each, in order. The calls that miss
+ * A function of one key, from an `f` that takes many and returns one value for each, in order or in a `Map`. The calls that miss
  * in one turn of the event loop become one call of `f`, of at most `maxBatchSize` (1,000) keys.
  */
 export const batched = <K, V, E, R, S extends StoreOption = undefined>(
-  f: (keys: ReadonlyArray<K>) => Effect.Effect<ReadonlyArray<V>, E, R>,
+  f: (keys: ReadonlyArray<K>) => Effect.Effect<ReadonlyArray<V> | ReadonlyMap<unknown, V>, E, R>,
   options: Options<[key: NoInfer<K>], NoInfer<V>, S> & {
     readonly key?: ((key: NoInfer<K>) => unknown) | undefined
     readonly maxBatchSize?: number | undefined

@@ -20,6 +20,9 @@ import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import type { Backend } from "./internal/contract/customBackend.js"
 import { type NamespaceOptions, Store } from "./internal/contract/Store.js"
+import { StoreError } from "./internal/contract/StoreError.js"
+import * as surroundings from "./internal/engine/surroundings.js"
+import * as transaction from "./internal/engine/transaction.js"
 import { makeUserStore } from "./internal/stores/custom/make.js"
 
 export type {
@@ -31,15 +34,45 @@ export type {
   NamespaceOptions,
   Stats
 } from "./internal/contract/Store.js"
-export { StoreError } from "./internal/contract/StoreError.js"
 export type { RemovalReason } from "./internal/data/Table.js"
-export { type Backend, Store }
+export { type Backend, Store, StoreError }
 
 /** A typed namespace of the program's store. */
 export const namespace = <K, V>(
   name: string,
   options?: NamespaceOptions<V>
 ): Effect.Effect<Store<K, V>, never, Store> => Effect.map(Store, (store) => store.namespace<K, V>(name, options))
+
+/**
+ * Tags the entry, or the HTTP response, that is being computed: for tags that only the query's result reveals. If one
+ * of them was invalidated at any time since the compute began, in any process, the result is not stored. In a batch it
+ * tags every key, and outside a compute it does nothing.
+ *
+ * @example
+ * ```ts
+ * import { Effect } from "effect"
+ * import { Store } from "effect-cache-store/v4"
+ *
+ * const findProductIds = (_words: string) => Effect.succeed([7, 12])
+ *
+ * export const search = (words: string) =>
+ *   Effect.tap(findProductIds(words), (ids) => Store.addTags(ids.map((id) => `product:${id}`)))
+ * ```
+ */
+export const addTags = (tags: Iterable<string>): Effect.Effect<void> => surroundings.addTags(tags)
+
+/**
+ * Goes around a database transaction: `Store.aroundTransaction(sql.withTransaction(work))`. Inside it, on every store:
+ *
+ * - An invalidation takes effect at once, and again when the outermost `aroundTransaction` ends, however it ends.
+ * - A miss computes in the caller's own context, shares with nobody and is not stored. `set` and `refresh` only
+ *   invalidate.
+ * - After its first invalidation, reads bypass the cache, so that the transaction sees its own writes.
+ *
+ * It fails with a `StoreError` if the effect succeeded and an invalidation could not be made again.
+ */
+export const aroundTransaction = <A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<A, E | StoreError, R> =>
+  transaction.aroundTransaction(effect)
 
 /**
  * A whole store over `get`, `set` and `delete`, with tags, namespaces, batches, stale windows, deadlines and a

@@ -1,10 +1,28 @@
-import type * as MetricHook from "effect/MetricHook"
 import { fnv1a } from "../data/hash.js"
-import { counter, gauge, histogram, type Tally } from "../runtime/metrics.js"
+import type { Cell, Meter } from "../runtime/metrics.js"
 import { badOption } from "./options.js"
 import type { Stats } from "./Store.js"
 
 const MAX_NAME_LENGTH = 1024
+
+const METRIC_PREFIX = "effect_cache_store_"
+/** From 1 ms to about a minute. */
+const DURATION_BOUNDARIES = Array.from({ length: 17 }, (_, index) => 2 ** index)
+
+/** A number that belongs to one store, mirrored into a metric that all stores with that namespace add to. */
+export class Tally {
+  value = 0
+
+  constructor(private readonly cell: Cell) {}
+
+  add(amount: number): void {
+    this.value += amount
+    this.cell(amount)
+  }
+}
+
+const ignore = (): Cell => () => {}
+const UNMETERED: Meter = { counter: ignore, gauge: ignore, histogram: ignore }
 
 const escapeName = (name: string): string =>
   name.replace(/[^\w.-]/g, (unit) => `%${unit.charCodeAt(0).toString(16).padStart(4, "0")}`)
@@ -32,11 +50,15 @@ export class Namespace {
   readonly storeErrors: Tally
   readonly size: Tally
   readonly bytes: Tally
-  readonly computeMillis: MetricHook.MetricHook.Histogram
+  readonly recordComputeMillis: Cell
 
   private readonly children = new Map<string, Namespace>()
 
-  constructor(parent?: Namespace, name = "") {
+  constructor(
+    private readonly meter: Meter = UNMETERED,
+    parent?: Namespace,
+    name = ""
+  ) {
     this.names = parent === undefined ? [] : [...parent.names, name]
     const label = this.names.join("/")
     this.label = label
@@ -44,17 +66,19 @@ export class Namespace {
     this.lineage = [...(parent?.lineage ?? []), this.path]
     this.seed = fnv1a(this.path)
     this.spanAttributes = { "cache.namespace": label }
-    this.hits = counter("hits", label)
-    this.misses = counter("misses", label)
-    this.staleHits = counter("stale_hits", label)
-    this.computes = counter("computes", label)
-    this.computeFailures = counter("compute_failures", label)
-    this.evictions = counter("evictions", label)
-    this.expirations = counter("expirations", label)
-    this.storeErrors = counter("store_errors", label)
-    this.size = gauge("size", label)
-    this.bytes = gauge("bytes", label)
-    this.computeMillis = histogram("compute_duration_millis", label)
+    const counter = (metric: string): Tally => new Tally(meter.counter(METRIC_PREFIX + metric, label))
+    const gauge = (metric: string): Tally => new Tally(meter.gauge(METRIC_PREFIX + metric, label))
+    this.hits = counter("hits")
+    this.misses = counter("misses")
+    this.staleHits = counter("stale_hits")
+    this.computes = counter("computes")
+    this.computeFailures = counter("compute_failures")
+    this.evictions = counter("evictions")
+    this.expirations = counter("expirations")
+    this.storeErrors = counter("store_errors")
+    this.size = gauge("size")
+    this.bytes = gauge("bytes")
+    this.recordComputeMillis = meter.histogram(`${METRIC_PREFIX}compute_duration_millis`, label, DURATION_BOUNDARIES)
   }
 
   child(name: string): Namespace {
@@ -63,7 +87,7 @@ export class Namespace {
       if (typeof name !== "string" || name.length > MAX_NAME_LENGTH) {
         throw badOption("namespace", "name", `a string of at most ${MAX_NAME_LENGTH} characters`, name)
       }
-      child = new Namespace(this, name)
+      child = new Namespace(this.meter, this, name)
       this.children.set(name, child)
     }
     return child

@@ -8,6 +8,12 @@ const PERIOD_MILLIS = 10_000
 const STORE_ERRORS_PER_PERIOD = 1
 const FAILURES_PER_PERIOD = 10
 
+const CLOSED =
+  "the store is closed, so nothing is cached. Its Scope has ended, most likely because Effect.provide or Effect.scoped " +
+  "wraps only the code that built it. Provide its Layer around the whole program."
+
+const placeOf = ({ label }: Namespace): string => (label === "" ? "in the root namespace" : `in "${label}"`)
+
 interface Allowance {
   periodEnd: number
   left: number
@@ -17,6 +23,7 @@ interface Allowance {
 /** Logs the trouble that no caller is told about, at a rate that a log can bear. */
 export class Reporter {
   private readonly allowances = new Map<string, Allowance>()
+  private hasToldOfClosing = false
 
   constructor(private readonly storeName: string) {}
 
@@ -24,7 +31,31 @@ export class Reporter {
   storeError(namespace: Namespace, error: StoreError): Effect.Effect<void> {
     return Effect.suspend(() => {
       namespace.storeErrors.add(1)
-      return this.warn(error.reason, STORE_ERRORS_PER_PERIOD, namespace, [error.message])
+      return this.warnOf(namespace, error)
+    })
+  }
+
+  /** Logs an error that has been counted. One that is about a value is limited for each namespace. */
+  warnOf(namespace: Namespace, { reason, message }: StoreError): Effect.Effect<void> {
+    return Effect.suspend(() =>
+      reason === "Encode" || reason === "TooLarge"
+        ? this.warn(reason + namespace.path, STORE_ERRORS_PER_PERIOD, namespace, [message])
+        : this.warn(reason, STORE_ERRORS_PER_PERIOD, namespace, [message])
+    )
+  }
+
+  /** Says why a value was returned and not stored. */
+  unstored(namespace: Namespace, why: string): Effect.Effect<void> {
+    const message = `${this.storeName}: a value ${placeOf(namespace)} ${why}`
+    return Effect.suspend(() => this.warn(message, STORE_ERRORS_PER_PERIOD, namespace, [message]))
+  }
+
+  /** Says, once, that the store is used after it closed. */
+  closed(namespace: Namespace): Effect.Effect<void> {
+    return Effect.suspend(() => {
+      if (this.hasToldOfClosing) return Effect.void
+      this.hasToldOfClosing = true
+      return this.warn("closed", 1, namespace, [`${this.storeName}: ${CLOSED}`])
     })
   }
 

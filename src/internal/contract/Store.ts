@@ -42,11 +42,11 @@ export interface Store<in out K = unknown, in out V = unknown, out Err = StoreEr
 
   /**
    * `getOrCompute` for many keys, with results in the order asked. `compute` is given those that are missing and not
-   * already in flight, each once, and returns one value for each, in order.
+   * already in flight, each once, and returns one value for each: in order, or in a `Map` by key.
    */
   getOrComputeMany<E, R>(
     keys: Iterable<K>,
-    compute: (missing: ReadonlyArray<K>) => Effect.Effect<ReadonlyArray<V>, E, R>,
+    compute: (missing: ReadonlyArray<K>) => Effect.Effect<ReadonlyArray<V> | ReadonlyMap<K, V>, E, R>,
     options: DurationInput | BatchOptions<K, V>
   ): Effect.Effect<Array<V>, E, Exclude<R, Scope.Scope>>
 

@@ -24,7 +24,7 @@ export interface Backend {
 }
 
 /**
- * The entries of one namespace. `read`, `claim` and a lease's methods may do their work when they are called, so each
+ * The entries of one namespace. `read`, `write`, `claim` and a lease's methods may do their work when they are called, so each
  * is called in the step that runs its Effect.
  */
 export interface NamespaceBackend {
@@ -42,6 +42,8 @@ export interface NamespaceBackend {
   write(address: Address, entry: Entry | undefined, now: number): Effect.Effect<void, StoreError>
   /** Asks for the right to store the result of a compute that is about to begin. */
   claim(claimant: Claimant, now: number): Effect.Effect<Claim, StoreError>
+  /** Offers the value of a flight that could take no lease, because the backend had failed. */
+  readonly keepOffline?: (claimant: Claimant, entry: Entry, now: number) => void
   /** Drops this namespace and those below it, and invalidates its `namespaceTag`. */
   readonly purge: Effect.Effect<void, StoreError>
   /** Frees the space of what `purge` dropped, where that is a longer job. */
@@ -69,6 +71,9 @@ export interface Claimant extends Lookup {
 export type Claim =
   { readonly _tag: "Fresh"; readonly entry: Entry; readonly asOf: Moment } | { readonly _tag: "Busy" } | Lease
 
+/** What a compute has relied on so far, for a lease that ends with no entry to tell: its `asOf` covers these too. */
+export type Basis = Pick<Entry, "tags" | "tokens">
+
 /** The first of `settle` and `release` ends the lease; a later call repeats its answer. */
 export interface Lease {
   readonly _tag: "Lease"
@@ -82,9 +87,9 @@ export interface Lease {
    * go on with more. Each token in `entry.tokens` must still be its tag's. A further tag that comes without a token
    * must not have been invalidated, by any process, since the lease was taken.
    */
-  settle(entry: Entry | undefined, now: number): Effect.Effect<Ending>
+  settle(entry: Entry | undefined, now: number, basis?: Basis): Effect.Effect<Ending>
   /** Leaves the key's entry as it was. */
-  release(now: number): Effect.Effect<Ending>
+  release(now: number, basis?: Basis): Effect.Effect<Ending>
 }
 
 export interface Ending {

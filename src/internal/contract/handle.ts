@@ -40,6 +40,8 @@ export interface Outcome {
   readonly error?: StoreError | undefined
   /** The flight stopped waiting for another process's lease. */
   readonly gaveUp?: boolean
+  /** The input changed during the compute, so the result answers no request but this one. */
+  readonly onlyFor?: Request | undefined
 }
 
 /** One namespace of a store. */
@@ -51,6 +53,8 @@ export interface NamespaceHandle {
   readonly isClosed: boolean
   /** The value if it is fresh and in this process, counted as a hit. Otherwise `ABSENT`. */
   hit(id: Id, fiber: AnyFiber): unknown
+  /** The rest of `getOrCompute`, when `hit` had nothing. To be called by `fiber`, in the step that runs its result. */
+  resolve(fiber: AnyFiber, id: Id, key: unknown, makeRequest: () => Request, job: Job): Effect.Effect<unknown, unknown>
   /** As `Store.refresh`. */
   refresh(request: Request, job: Job): Effect.Effect<unknown, unknown>
   /**
@@ -58,6 +62,8 @@ export interface NamespaceHandle {
    * does not wait, and has none.
    */
   joinOrStart(job: Job, need: Need, onJoin: () => void): Effect.Effect<Outcome | undefined>
+  /** `Store.addTags`. */
+  addTags(tags: Iterable<string>): Effect.Effect<void>
   /**
    * For work that runs outside any flight and yet may be stored: calls `onDependency` if it adds a tag or, with
    * `inherit`, asks for an entry. Only a flight can store such a result safely.

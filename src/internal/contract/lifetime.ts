@@ -2,7 +2,7 @@
 
 import * as Effect from "effect/Effect"
 import * as Random from "effect/Random"
-import { type Entry, expiryOf, NO_TAGS } from "../data/entry.js"
+import { type Entry, NO_TAGS } from "../data/entry.js"
 import { isDurationObject } from "../runtime/duration.js"
 import { keyId } from "./key.js"
 import { badOption, millis, windowMillis } from "./options.js"
@@ -88,26 +88,31 @@ const WHOLE = Effect.succeed(1)
 export const drawShare = ({ jitter }: Lifetime): Effect.Effect<number> =>
   jitter === 0 ? WHOLE : Effect.map(Random.next, (draw) => 1 - jitter * draw)
 
-/** `undefined` when there is nothing to keep. Throws what a ttl function throws. */
+/** Ends freshness sooner, and keeps the lengths of the stale windows. */
+const freshAtMost = (limits: Limits, freshUntil: number): Limits => {
+  if (limits.freshUntil <= freshUntil) return limits
+  const moved = (until: number): number => freshUntil + (until === limits.freshUntil ? 0 : until - limits.freshUntil)
+  return { freshUntil, revalidateUntil: moved(limits.revalidateUntil), fallbackUntil: moved(limits.fallbackUntil) }
+}
+
+/** The entry, which may have expired from the start. Throws what a ttl function throws. */
 export const makeEntry = (
   value: unknown,
   tags: ReadonlyArray<string>,
   lifetime: Lifetime,
   share: number,
-  now: number
-): Entry | undefined => {
-  if (lifetime.limitsOf !== undefined) {
-    const limits = lifetime.limitsOf(value)
-    return now < expiryOf(limits) ? { value, ...limits, tags } : undefined
-  }
+  now: number,
+  latestFreshUntil = Infinity
+): Entry => {
+  if (lifetime.limitsOf !== undefined)
+    return { value, ...freshAtMost(lifetime.limitsOf(value), latestFreshUntil), tags }
   const ttlMillis = typeof lifetime.ttlMillis === "number" ? lifetime.ttlMillis : lifetime.ttlMillis(value)
-  const freshUntil = ttlMillis === Infinity ? Infinity : now + ttlMillis * share
-  const entry = {
+  const freshUntil = Math.min(ttlMillis === Infinity ? Infinity : now + ttlMillis * share, latestFreshUntil)
+  return {
     value,
     freshUntil,
     revalidateUntil: freshUntil + lifetime.revalidateMillis,
     fallbackUntil: freshUntil + lifetime.fallbackMillis,
     tags
   }
-  return now < expiryOf(entry) ? entry : undefined
 }

@@ -1,10 +1,10 @@
-import * as Cause from "effect/Cause"
+import type * as Cause from "effect/Cause"
 import type { Id } from "../contract/key.js"
 import type { Lifetime } from "../contract/lifetime.js"
 import type { Namespace } from "../contract/Namespace.js"
-import { plainEntry } from "../data/entry.js"
-import { ABSENT, type Owner, Table, uncountedOwner } from "../data/Table.js"
-import type { Request } from "./model.js"
+import { type Address, type Entry, plainEntry } from "../data/entry.js"
+import { type Owner, Table, uncountedOwner } from "../data/Table.js"
+import { isTypedFailure } from "../runtime/effect.js"
 
 const MAX_FAILURES = 10_000
 const RECLAIMED_PER_WRITE = 8
@@ -14,24 +14,35 @@ export class Failures {
   private table: Table<Owner> | undefined = undefined
   private readonly owners = new Map<Namespace, Owner>()
 
-  remember(namespace: Namespace, request: Request, cause: Cause.Cause<unknown>, lifetime: Lifetime, now: number): void {
-    if (lifetime.failureMillis === 0 || !Cause.isFailure(cause) || Cause.isDie(cause)) return
+  get isEmpty(): boolean {
+    return this.table === undefined
+  }
+
+  remember(
+    namespace: Namespace,
+    address: Address,
+    tags: ReadonlyArray<string>,
+    cause: Cause.Cause<unknown>,
+    lifetime: Lifetime,
+    now: number
+  ): void {
+    if (lifetime.failureMillis === 0 || !isTypedFailure(cause)) return
     this.table ??= new Table({ maxSize: MAX_FAILURES })
     const owner = this.owners.get(namespace) ?? uncountedOwner()
     this.owners.set(namespace, owner)
     this.table.reclaim(now, RECLAIMED_PER_WRITE)
-    const entry = plainEntry(cause, now + lifetime.failureMillis, request.tags)
-    this.table.write(this.table.partition(owner), request, entry, now)
+    const entry = plainEntry(cause, now + lifetime.failureMillis, tags)
+    this.table.write(this.table.partition(owner), address, entry, now)
   }
 
-  recall(namespace: Namespace, id: Id, now: number): Cause.Cause<unknown> | undefined {
-    const owner = this.owners.get(namespace)
-    const cause = owner && this.table?.fresh(this.table.partition(owner), id, now)
-    return cause === ABSENT ? undefined : (cause as Cause.Cause<unknown> | undefined)
+  /** An entry whose value is the failure's cause. */
+  recall(namespace: Namespace, id: Id, now: number): Entry | undefined {
+    const owner = this.table && this.owners.get(namespace)
+    return owner && this.table?.read(this.table.partition(owner), id, now, true)
   }
 
   forgetKey(namespace: Namespace, id: Id): void {
-    const owner = this.owners.get(namespace)
+    const owner = this.table && this.owners.get(namespace)
     if (owner !== undefined) this.table?.remove(this.table.partition(owner), id)
   }
 

@@ -2,104 +2,95 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
-import type * as Scope from "effect/Scope"
-import type { Backend, NamespaceBackend } from "../contract/backend.js"
-import type { NamespaceHandle } from "../contract/handle.js"
+import * as Scope from "effect/Scope"
+import * as SynchronizedRef from "effect/SynchronizedRef"
+import type { Backend } from "../contract/backend.js"
+import { guardKey } from "../contract/InputGuard.js"
 import { idOf } from "../contract/idOf.js"
-import type { Id } from "../contract/key.js"
+import { computeMany, computeOne, type Job, type Request } from "../contract/job.js"
 import { asOptions, decodeLifetime, decodeTags, drawShare, makeEntry, tagIds } from "../contract/lifetime.js"
 import { Namespace } from "../contract/Namespace.js"
 import { badOption } from "../contract/options.js"
 import { Reporter } from "../contract/Reporter.js"
 import { type Stats, type Store, TypeId } from "../contract/Store.js"
-import { during, type StoreError } from "../contract/StoreError.js"
-import { isFresh } from "../data/entry.js"
-import { ABSENT, type Partition } from "../data/Table.js"
-import { eagerly } from "../runtime/eager.js"
-import type { AnySchema } from "../runtime/effect.js"
-import { clockOf } from "../runtime/fiber.js"
-import { board } from "./board.js"
-import { computeMany, computeOne } from "./compute.js"
+import type { StoreError } from "../contract/StoreError.js"
+import { expiryOf, type Id } from "../data/entry.js"
+import { ABSENT } from "../data/Table.js"
+import { chain, eagerly } from "../runtime/eager.js"
+import { type AnySchema, catchAll } from "../runtime/effect.js"
+import { withFiber } from "../runtime/fiber.js"
+import { meterOf } from "../runtime/metrics.js"
+import { closeEngine } from "./close.js"
+import { type Engine, storedNamespace } from "./Engine.js"
+import { EngineHandle } from "./EngineHandle.js"
 import { Failures } from "./Failures.js"
-import { Flights, type Outcome } from "./Flights.js"
-import { attempt, closedError, invalidate, outdate, refusesCalls } from "./invalidate.js"
-import type { Engine, Job, Request, Site } from "./model.js"
-import type { Caller } from "./Run.js"
-import { resolve, resolveOne } from "./resolve.js"
+import { Flights, FlightTable } from "./FlightTable.js"
+import { InvalidationLog } from "./InvalidationLog.js"
+import { invalidate, keyChange } from "./invalidate.js"
+import { readFresh } from "./read.js"
+import { resolve } from "./resolve.js"
 
 type Compute = Effect.Effect<unknown, unknown, unknown>
+
+const requestFor = (operation: string, id: Id, key: unknown, given: unknown): Request => ({
+  id,
+  key,
+  input: key,
+  tags: decodeTags(operation, asOptions(given).tags),
+  seen: undefined
+})
+
+const jobFor = (operation: string, compute: Compute, given: unknown): Job => ({
+  compute: computeOne(() => compute),
+  lifetime: decodeLifetime(operation, asOptions(given))
+})
 
 /**
  * One namespace of a store, with its types erased. `Store` documents each method. Keys are read when a method is
  * called, not when its Effect runs.
  */
-export class StoreImpl {
-  readonly site: Site
-  private readonly near: Partition<Namespace> | undefined
+class StoreImpl {
+  constructor(private readonly handle: EngineHandle) {}
 
-  constructor(engine: Engine, namespace: Namespace, schema?: AnySchema) {
-    const shelf: NamespaceBackend = engine.backend.open(namespace, schema)
-    this.site = { engine, namespace, shelf }
-    this.near = shelf.near
-  }
-
-  get [TypeId](): NamespaceHandle {
-    const { site } = this
-    const callerOf = (fiber: Caller["fiber"], runtimeFlags: Caller["runtimeFlags"]): Caller => ({ fiber, runtimeFlags })
-    return {
-      namespace: site.namespace,
-      backend: site.engine.backend,
-      entries: site.shelf,
-      reporter: site.engine.reporter,
-      get isClosed() {
-        return site.engine.closed
-      },
-      hit: (id, fiber) => this.hit(id, fiber),
-      refresh: (request, job) => this.refreshOne(request, job as Job),
-      joinOrStart: (job, need, onJoin) =>
-        Effect.withFiberRuntime((fiber, { runtimeFlags }) =>
-          board(
-            site,
-            job as Job,
-            callerOf(fiber, runtimeFlags),
-            [need],
-            ([flight]) => Effect.succeed(flight && { ...(flight.outcome as Outcome), gaveUp: flight.gaveUp }),
-            onJoin
-          )
-        ),
-      detectDependencies: (effect) => effect
-    }
+  get [TypeId](): EngineHandle {
+    return this.handle
   }
 
   get(key: unknown): Effect.Effect<Option.Option<unknown>, StoreError> {
     return eagerly(() => {
       const id = idOf("get", key)
-      return Effect.withFiberRuntime((fiber) => {
-        const value = this.hit(id, fiber)
-        if (value !== ABSENT) return Exit.succeed(Option.some(value))
-        const { hits, misses } = this.site.namespace
-        return Effect.tap(this.read("get", id, key), (found) => (Option.isSome(found) ? hits : misses).add(1))
+      return withFiber((fiber) => {
+        const value = this.handle.hit(id, fiber)
+        return value === ABSENT ? readFresh(this.handle, fiber, "get", { id, key }) : Exit.succeed(Option.some(value))
       })
     })
   }
 
   peek(key: unknown): Effect.Effect<Option.Option<unknown>, StoreError> {
-    return eagerly(() => this.read("peek", idOf("peek", key), key))
+    return eagerly(() => {
+      const id = idOf("peek", key)
+      return withFiber((fiber) => readFresh(this.handle, fiber, "peek", { id, key }))
+    })
   }
 
   set(key: unknown, value: unknown, given: unknown): Effect.Effect<void, StoreError> {
     return eagerly(() => {
-      const id = idOf("set", key)
+      const address = { id: idOf("set", key), key }
       const options = asOptions(given)
       const lifetime = decodeLifetime("set", options)
       const tags = decodeTags("set", options.tags)
-      const { namespace, shelf } = this.site
-      return Effect.flatMap(drawShare(lifetime), (share) =>
-        Effect.withFiberRuntime((fiber) => {
-          const now = clockOf(fiber).unsafeCurrentTimeMillis()
-          const written = shelf.write({ id, key }, makeEntry(value, tags, lifetime, share, now), now)
-          return invalidate(this.site, "set", { _tag: "Key", path: namespace.path, id }, written)
-        })
+      const { entries } = this.handle
+      return chain(drawShare(lifetime), (share) =>
+        invalidate(
+          this.handle,
+          "set",
+          keyChange(this.handle, address.id),
+          (now) => {
+            const entry = makeEntry(value, tags, lifetime, share, now)
+            return entries.write(address, now < expiryOf(entry) ? entry : undefined, now)
+          },
+          (now) => entries.write(address, undefined, now)
+        )
       )
     })
   }
@@ -112,11 +103,15 @@ export class StoreImpl {
       return Effect.die(defect)
     }
     // The hot path: one step of the fiber, which decodes no option and touches no flight.
-    return Effect.withFiberRuntime((fiber, { runtimeFlags }) => {
-      const value = this.hit(id, fiber)
+    return withFiber((fiber) => {
+      const value = this.handle.hit(id, fiber)
       if (value !== ABSENT) return Exit.succeed(value)
-      return resolveOne(this.site, { fiber, runtimeFlags }, { id, key }, () =>
-        plan("getOrCompute", id, key, compute, given)
+      return this.handle.resolve(
+        fiber,
+        id,
+        key,
+        () => requestFor("getOrCompute", id, key, given),
+        () => jobFor("getOrCompute", compute, given)
       )
     })
   }
@@ -134,105 +129,76 @@ export class StoreImpl {
       const { tags } = options
       const job = { compute: computeMany(operation, compute), lifetime: decodeLifetime(operation, options) }
       const sharedTags = typeof tags === "function" ? undefined : decodeTags(operation, tags)
-      const requests: Array<Request> = []
+      const distinct: Array<() => Request> = []
       const positions = new Map<Id, number>()
       const order = Array.from(keys, (key) => {
         const id = idOf(operation, key)
         if (!positions.has(id)) {
-          positions.set(id, requests.length)
+          positions.set(id, distinct.length)
           const own = sharedTags ?? decodeTags(operation, (tags as (key: unknown) => unknown)(key))
-          requests.push({ id, key, input: key, tags: own })
+          const guard = guardKey(id, key)
+          // Each run of the Effect has requests of its own, since a backend writes on them.
+          distinct.push(() => ({ id, key, input: key, tags: own, seen: undefined, guard: guard?.() }))
         }
         return positions.get(id) as number
       })
-      if (requests.length === 0) return Effect.sync(() => [])
-      return Effect.withFiberRuntime((fiber, { runtimeFlags }) =>
-        resolve(this.site, job, { fiber, runtimeFlags }, requests, (values) =>
-          order.map((position) => values[position])
-        )
-      )
+      if (distinct.length === 0) return Effect.sync(() => [])
+      const present = (values: ReadonlyArray<unknown>): unknown => order.map((position) => values[position])
+      return withFiber((fiber) => {
+        const requests = distinct.map((make) => make())
+        return resolve(this.handle, job, fiber, requests, present)
+      })
     })
   }
 
   refresh(key: unknown, compute: Compute, given: unknown): Effect.Effect<unknown, unknown> {
-    return eagerly(() => this.refreshOne(...plan("refresh", idOf("refresh", key), key, compute, given)))
+    return eagerly(() =>
+      this.handle.refresh(requestFor("refresh", idOf("refresh", key), key, given), jobFor("refresh", compute, given))
+    )
   }
 
   delete(key: unknown): Effect.Effect<void, StoreError> {
     return eagerly(() => {
-      const id = idOf("delete", key)
-      const { namespace, shelf } = this.site
-      const removed = Effect.clockWith((clock) => shelf.write({ id, key }, undefined, clock.unsafeCurrentTimeMillis()))
-      return invalidate(this.site, "delete", { _tag: "Key", path: namespace.path, id }, removed)
+      const { handle } = this
+      const address = { id: idOf("delete", key), key }
+      return invalidate(handle, "delete", keyChange(handle, address.id), (now) =>
+        handle.entries.write(address, undefined, now)
+      )
     })
   }
 
   invalidateTags(given: Iterable<string>): Effect.Effect<void, StoreError> {
     return eagerly(() => {
       const tags = tagIds("invalidateTags", given)
-      const dropped = this.site.engine.backend.invalidateTags(tags)
-      return invalidate(this.site, "invalidateTags", { _tag: "Tags", tags }, dropped)
+      const { handle } = this
+      return invalidate(handle, "invalidateTags", { _tag: "Tags", tags }, () => handle.backend.invalidateTags(tags))
     })
   }
 
   get purge(): Effect.Effect<void, StoreError> {
-    const { engine, namespace, shelf } = this.site
-    const purged = invalidate(this.site, "purge", { _tag: "Purge", path: namespace.path }, shelf.purge)
+    const { handle } = this
+    const { entries, namespace, reporter } = handle
+    const purged = invalidate(
+      handle,
+      "purge",
+      { _tag: "Purge", path: storedNamespace(handle).path },
+      () => entries.purge
+    )
     // The entries are gone for every reader by now, so a failure to free their space loses no invalidation.
-    const swept = Effect.catchAll(shelf.sweep ?? Effect.void, (error) => engine.reporter.storeError(namespace, error))
-    return Effect.zipRight(purged, swept)
+    const swept = catchAll(entries.sweep ?? Effect.void, (error) => reporter.storeError(namespace, error))
+    return Effect.andThen(purged, swept)
   }
 
   get stats(): Effect.Effect<Stats> {
-    const { memory } = this.site.engine.backend
+    const { memory } = this.handle.backend
     const known = { size: memory !== undefined, bytes: memory?.table.isWeighed ?? false }
-    return Effect.map(memory?.settled ?? Effect.void, () => this.site.namespace.stats(known))
+    return Effect.map(memory?.settled ?? Effect.void, () => this.handle.namespace.stats(known))
   }
 
   namespace(name: string, options?: { readonly schema?: AnySchema | undefined }): StoreImpl {
-    return new StoreImpl(this.site.engine, this.site.namespace.child(name), options?.schema)
+    const { engine, namespace } = this.handle
+    return new StoreImpl(new EngineHandle(engine, namespace.child(name), options?.schema))
   }
-
-  /** The value if it is fresh and in this process, counted as a hit. Otherwise `ABSENT`. */
-  hit(id: Id, fiber: Caller["fiber"]): unknown {
-    const near = this.near
-    if (near === undefined) return ABSENT
-    const value = near.table.fresh(near, id, clockOf(fiber).unsafeCurrentTimeMillis())
-    if (value !== ABSENT) near.owner.hits.add(1)
-    return value
-  }
-
-  refreshOne(request: Request, job: Job): Effect.Effect<unknown, unknown> {
-    const { site } = this
-    return Effect.withFiberRuntime((fiber, { runtimeFlags }) =>
-      Effect.gen(function* () {
-        if (refusesCalls(site)) return yield* Effect.fail(closedError(site, "refresh"))
-        yield* Effect.uninterruptible(outdate(site, { _tag: "Key", path: site.namespace.path, id: request.id }))
-        const need = { request, stale: undefined, kind: "forced" } as const
-        const [flight] = yield* board(site, job, { fiber, runtimeFlags }, [need], Effect.succeed)
-        const { exit, error } = flight.outcome as Outcome
-        const value = yield* exit
-        return error === undefined ? value : yield* Effect.fail(during("refresh", error))
-      })
-    )
-  }
-
-  private read(operation: "get" | "peek", id: Id, key: unknown): Effect.Effect<Option.Option<unknown>, StoreError> {
-    return Effect.clockWith((clock) => {
-      const found = this.site.shelf.read([{ id, key }], clock.unsafeCurrentTimeMillis(), operation === "get")
-      return Effect.map(attempt(this.site, operation, found), ([entry]) =>
-        isFresh(entry, clock.unsafeCurrentTimeMillis()) ? Option.some(entry.value) : Option.none()
-      )
-    })
-  }
-}
-
-const plan = (operation: string, id: Id, key: unknown, compute: Compute, given: unknown): [Request, Job] => {
-  const options = asOptions(given)
-  return [
-    { id, key, input: key, tags: decodeTags(operation, options.tags) },
-    { compute: computeOne(() => compute), lifetime: decodeLifetime(operation, options) }
-  ]
 }
 
 /** A whole store over a backend. Its computes end before anything that was added to the Scope earlier is closed. */
@@ -240,15 +206,15 @@ export const makeStore = <K, V>(backend: Backend): Effect.Effect<Store<K, V>, ne
   Effect.gen(function* () {
     const engine: Engine = {
       backend,
-      flights: new Flights(),
+      flights: new Flights(yield* SynchronizedRef.make(new FlightTable())),
       failures: new Failures(),
+      invalidations: new InvalidationLog(),
       reporter: new Reporter(backend.name),
+      hasDependents: false,
       closed: false
     }
-    yield* Effect.addFinalizer(() => {
-      engine.closed = true
-      engine.failures.clear()
-      return engine.flights.close()
-    })
-    return new StoreImpl(engine, new Namespace()) as unknown as Store<K, V>
+    // `Effect.addFinalizer` would run it in this fiber's context, and it needs that of the fiber that closes.
+    yield* Scope.addFinalizer(yield* Effect.scope, closeEngine(engine))
+    const root = new Namespace(yield* withFiber((fiber) => Effect.succeed(meterOf(fiber))))
+    return new StoreImpl(new EngineHandle(engine, root, undefined)) as unknown as Store<K, V>
   })

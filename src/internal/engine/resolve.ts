@@ -1,23 +1,32 @@
 /** `getOrCompute` past its hit, for any number of keys: the rules of freshness, and of a broken cache. */
-
-import * as Cause from "effect/Cause"
+import type * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import type { Found } from "../contract/backend.js"
+import type { Found, Lookup } from "../contract/backend.js"
+import type { Need, Outcome } from "../contract/handle.js"
+import type { Job, Request } from "../contract/job.js"
+import { MAX_TIMER_MILLIS } from "../contract/options.js"
 import type { StoreError } from "../contract/StoreError.js"
-import type { Address, Entry } from "../data/entry.js"
-import { chainEither, eagerly, isDone } from "../runtime/eager.js"
-import { clockOf } from "../runtime/fiber.js"
+import { type Entry, type Id, isFresh } from "../data/entry.js"
+import { chain, chainEither, eagerly, isDone } from "../runtime/eager.js"
+import { callback, isInterruptedOnly } from "../runtime/effect.js"
+import { type AnyFiber, nowOf } from "../runtime/fiber.js"
 import { type Moment, moment } from "../runtime/time.js"
 import { hasTracer } from "../runtime/tracing.js"
-import { board, type Need } from "./board.js"
-import type { Flight, Outcome } from "./Flights.js"
-import type { Job, Request, Site } from "./model.js"
-import type { Caller } from "./Run.js"
+import { batcherOf } from "./Batcher.js"
+import type { OpenNamespace } from "./Engine.js"
+import type { Flight } from "./Flight.js"
+import { limitHold } from "./hold.js"
+import { awaitAll, type Caller, joinOrStart, race } from "./joinOrStart.js"
+import { readEntries } from "./read.js"
+import { heirIn, type Surroundings, surroundingsOf, transactionIn } from "./surroundings.js"
+import { bypassesCache } from "./transaction.js"
 
 interface Miss extends Need {
   /** Its place in the result. */
   readonly index: number
+  /** The stale entry that answers it, because its compute outlasted `softTimeout`. */
+  standIn?: Entry
 }
 
 interface Failed {
@@ -26,178 +35,254 @@ interface Failed {
   readonly flight?: Flight
 }
 
-type Next<A> = (found: A) => Effect.Effect<unknown, unknown>
+type Answer = Effect.Effect<unknown, unknown>
 
-const goOnWithout = (
-  { engine, namespace }: Site,
-  error: StoreError,
-  next: Next<undefined>
-): Effect.Effect<unknown, unknown> =>
-  Effect.flatMap(engine.reporter.storeError(namespace, error), () => next(undefined))
+const goOnWithout = ({ engine, namespace }: OpenNamespace, error: StoreError, next: () => Answer): Answer =>
+  Effect.flatMap(engine.reporter.storeError(namespace, error), next)
 
-/** Goes on with what the backend has, or with nothing at all if it is closed or broken. */
-const read = (
-  site: Site,
-  addresses: ReadonlyArray<Address>,
-  { fiber }: Caller,
-  gatherer: Job["gatherer"],
-  next: Next<Found | undefined>
-): Effect.Effect<unknown, unknown> => {
-  if (site.engine.closed) return next(undefined)
-  const reading = site.shelf.read(addresses, clockOf(fiber).unsafeCurrentTimeMillis(), true)
-  const tracked = isDone(reading) ? reading : (gatherer?.track(reading) ?? reading)
-  return chainEither(tracked, next, (error) => goOnWithout(site, error, next))
-}
+/** Whether `staleIfError` allows the entry. */
+const mayStandIn = (entry: Entry | undefined, now: number): entry is Entry =>
+  entry !== undefined && now < entry.fallbackUntil
 
-class Resolution {
+class Resolution implements Caller<unknown, unknown> {
   private readonly values: Array<unknown>
   private readonly beganAt: Moment = moment()
-  private readonly failed: Array<Failed> = []
+  private readonly surroundings: Surroundings | undefined
+  /** Inside a compute that inherits: the entries that the answer rests on. */
+  private readonly parts: Array<Entry | undefined> | undefined
+  private failed: Array<Failed> | undefined = undefined
+  /** Those that wait for a flight, in the order of their flights. */
+  private waiting: ReadonlyArray<Miss> = []
+  private uncountedMisses = 0
 
   constructor(
-    private readonly site: Site,
-    private readonly job: Job,
-    private readonly caller: Caller,
+    private readonly open: OpenNamespace,
+    readonly job: Job,
+    readonly fiber: AnyFiber,
     private readonly requests: ReadonlyArray<Request>,
     private readonly present: (values: ReadonlyArray<unknown>) => unknown
   ) {
     this.values = new Array(requests.length)
+    this.surroundings = surroundingsOf(fiber)
+    this.parts = heirIn(this.surroundings) && []
   }
 
-  /** `earlier` is given when the call asks again: the misses, already counted, whose answers were too old for it. */
-  attempt(earlier?: ReadonlyArray<Miss>): Effect.Effect<unknown, unknown> {
+  /** `earlier` is given when the call asks again: the misses, already counted, whose answers were not for it. */
+  attempt(earlier?: ReadonlyArray<Miss>): Answer {
+    const { open } = this
+    const { engine, namespace } = open
+    if (engine.closed) return Effect.flatMap(engine.reporter.closed(namespace), () => this.classify(undefined, earlier))
     const requests = earlier?.map((miss) => miss.request) ?? this.requests
-    return read(this.site, requests, this.caller, this.job.gatherer, (found) => this.classify(found, earlier))
+    const reading = readEntries(open, this.fiber, this.surroundings, requests, true)
+    return chainEither(
+      isDone(reading) ? reading : (batcherOf(this.job)?.track(reading) ?? reading),
+      (found) => this.classify(found, earlier),
+      (error) => goOnWithout(open, error, () => this.classify(undefined, earlier))
+    )
   }
 
-  private now(): number {
-    return clockOf(this.caller.fiber).unsafeCurrentTimeMillis()
-  }
-
-  classify(found: Found | undefined, earlier?: ReadonlyArray<Miss>): Effect.Effect<unknown, unknown> {
-    const { engine, namespace } = this.site
-    const now = this.now()
+  /** The one place that decides between fresh, stale and missing. Without `found`, the backend is closed or broken. */
+  classify(found: Found | undefined, earlier?: ReadonlyArray<Miss>): Answer {
+    const { engine, namespace } = this.open
+    const transaction = transactionIn(this.surroundings)
+    const now = nowOf(this.fiber)
     const needs: Array<Miss> = []
     const counted = earlier === undefined ? 1 : 0
-    let misses = 0
+    let hasBackground = false
     for (let position = 0; position < (earlier ?? this.requests).length; position++) {
       const index = earlier?.[position].index ?? position
       const request = this.requests[index]
       const entry = found?.[position]
       if (entry !== undefined && now < entry.freshUntil) {
-        this.values[index] = entry.value
+        this.answerWith(index, entry)
         namespace.hits.add(counted)
         continue
       }
-      const cause = engine.failures.recall(namespace, request.id, now)
-      if (entry !== undefined && now < entry.revalidateUntil) {
-        this.values[index] = entry.value
+      const failure = bypassesCache(transaction) ? undefined : engine.failures.recall(namespace, request.id, now)
+      // Inside a transaction a refresh could not be stored, so the caller may as well have its result.
+      if (entry !== undefined && now < entry.revalidateUntil && transaction === undefined) {
+        this.answerWith(index, entry)
         namespace.staleHits.add(counted)
-        if (cause === undefined) needs.push({ request, index, stale: entry, kind: "background" })
+        if (failure === undefined) needs.push({ request, index, stale: entry, kind: "background" })
+        hasBackground = true
         continue
       }
-      misses += counted
+      this.uncountedMisses += counted
       const kind = found === undefined ? "offline" : (earlier?.[position].kind ?? "miss")
       const miss: Miss = { request, index, stale: entry, kind }
-      if (cause === undefined) needs.push(miss)
-      else this.failed.push({ miss, cause })
+      if (failure === undefined) needs.push(miss)
+      else this.noteFailure({ miss, cause: failure.value as Cause.Cause<unknown> }, failure)
     }
-    if (needs.length === 0) {
-      if (misses > 0) namespace.misses.add(misses)
-      return this.finish()
+    if (needs.length > 0) {
+      this.waiting = hasBackground ? needs.filter(({ kind }) => kind !== "background") : needs
+      return joinOrStart(this.open, this, needs)
     }
-    // Counted on boarding, so whoever sees the miss in `stats` knows that its caller has a flight.
-    const countMisses = (): void => namespace.misses.add(misses)
-    return board(this.site, this.job, this.caller, needs, (flights) => this.collect(needs, flights), countMisses)
+    this.onJoin()
+    return this.finish()
   }
 
-  private collect(needs: ReadonlyArray<Miss>, flights: ReadonlyArray<Flight>): Effect.Effect<unknown, unknown> {
-    const late: Array<Miss> = []
-    let position = 0
-    for (const miss of needs) {
-      if (miss.kind === "background") continue
-      const flight = flights[position++]
-      const { exit, asOf } = flight.outcome as Outcome
-      // Any flight that the call meets next was launched after it began, so it asks again at most once.
-      if (asOf < this.beganAt) late.push({ ...miss, kind: flight.gaveUp ? "impatient" : "miss" })
-      else if (exit._tag === "Success") this.values[miss.index] = exit.value
-      else this.failed.push({ miss, cause: exit.cause, flight })
+  /** Misses are counted on joining, so whoever sees one in `stats` knows that its caller has a flight. */
+  onJoin(): void {
+    this.open.namespace.misses.add(this.uncountedMisses)
+    this.uncountedMisses = 0
+  }
+
+  wait(flights: ReadonlyArray<Flight>): Effect.Effect<unknown> {
+    const { softTimeoutMillis } = this.job.lifetime
+    if (softTimeoutMillis === undefined || softTimeoutMillis > MAX_TIMER_MILLIS) return awaitAll(flights)
+    if (this.waiting.every(({ stale }) => stale === undefined)) return awaitAll(flights)
+    return Effect.flatMap(race(awaitAll(flights), Effect.sleep(softTimeoutMillis)), () => this.stopWaiting(flights))
+  }
+
+  next(flights: ReadonlyArray<Flight>): Answer {
+    let again: Array<Miss> | undefined
+    for (let position = 0; position < flights.length; position++) {
+      const [miss, flight] = [this.waiting[position], flights[position]]
+      if (miss.standIn !== undefined) {
+        this.answerWith(miss.index, miss.standIn)
+        this.open.namespace.staleHits.add(1)
+        continue
+      }
+      const { exit, asOf, entry, onlyFor = miss.request } = flight.outcome as Outcome
+      if (asOf < this.beganAt || onlyFor !== miss.request) {
+        // Any flight that the call meets next was started after it began, and so is not too old for it.
+        again ??= []
+        again.push({ ...miss, kind: flight.gaveUp ? "impatient" : "miss" })
+      } else if (exit._tag === "Success") {
+        this.values[miss.index] = exit.value
+        this.parts?.push(entry)
+      } else {
+        this.noteFailure({ miss, cause: exit.cause, flight }, entry)
+      }
     }
-    return late.length > 0 ? this.attempt(late) : this.finish()
+    return again === undefined ? this.finish() : this.attempt(again)
   }
 
-  private finish(): Effect.Effect<unknown, unknown> {
-    return this.failed.length === 0 ? Exit.succeed(this.present(this.values)) : this.fallBack()
+  private answerWith(index: number, entry: Entry): void {
+    this.values[index] = entry.value
+    this.parts?.push(entry)
   }
 
-  /** `staleIfError`. The entries are read again, since they may have been invalidated during the compute. */
-  private fallBack(): Effect.Effect<unknown, unknown> {
-    const { engine, namespace, shelf } = this.site
-    const hopeless = this.failed.find(({ miss, cause }) => miss.stale === undefined || Cause.isInterruptedOnly(cause))
-    if (hopeless !== undefined) return Exit.failCause(hopeless.cause)
-    return Effect.gen(this, function* () {
-      const requests = this.failed.map(({ miss }) => miss.request)
-      const found = yield* Effect.catchAll(shelf.read(requests, this.now(), false), (error) =>
-        Effect.as(engine.reporter.storeError(namespace, error), [] as Found)
+  private noteFailure(failed: Failed, entry: Entry | undefined): void {
+    this.failed ??= []
+    this.failed.push(failed)
+    this.parts?.push(entry)
+  }
+
+  private finish(): Answer {
+    const answer = this.failed === undefined ? Exit.succeed(this.present(this.values)) : this.fallBack(this.failed)
+    const { parts, open, fiber, beganAt } = this
+    if (parts === undefined) return answer
+    return Effect.ensuring(
+      answer,
+      Effect.suspend(() => heirIn(this.surroundings)?.afterRead(fiber, open, parts, beganAt) ?? Effect.void)
+    )
+  }
+
+  /** Stale entries are read again before they stand in, since they may have been invalidated during the compute. */
+  private readAgain(misses: ReadonlyArray<Miss>): Effect.Effect<Found> {
+    const { open } = this
+    const lookups = misses.map(({ request: { id, key, tags } }) => ({ id, key, tags }))
+    return Effect.suspend(() =>
+      chainEither(readEntries(open, this.fiber, this.surroundings, lookups, false), Effect.succeed, (error) =>
+        Effect.as(open.engine.reporter.storeError(open.namespace, error), [])
       )
-      const now = this.now()
-      for (const [position, { miss, cause }] of this.failed.entries()) {
+    )
+  }
+
+  /** `softTimeout` has passed. Flights whose keys have a stale value go on in the background, and the rest are awaited. */
+  private stopWaiting(flights: ReadonlyArray<Flight>): Effect.Effect<unknown> {
+    const { engine } = this.open
+    const slow = this.waiting
+      .map((miss, position) => ({ miss, flight: flights[position] }))
+      .filter(({ miss, flight }) => miss.stale !== undefined && flight.outcome === undefined)
+    if (slow.length === 0) return awaitAll(flights)
+    const held = Effect.flatMap(this.readAgain(slow.map(({ miss }) => miss)), (found) => {
+      const now = nowOf(this.fiber)
+      const taken = engine.flights.modify(this.fiber, (table) =>
+        slow.filter(({ miss, flight }, position) => {
+          const entry = found[position]
+          if (!mayStandIn(entry, now) || flight.outcome !== undefined) return false
+          miss.standIn = entry
+          // A flight whose result cannot be stored is of no use once its caller has left.
+          return flight.current && table.hold(flight)
+        })
+      )
+      const limit = ({ miss, flight }: (typeof slow)[number]): Effect.Effect<unknown> =>
+        limitHold(engine, flight, (miss.standIn as Entry).fallbackUntil)
+      return Effect.uninterruptible(Effect.flatMap(taken, (holds) => Effect.forEach(holds, limit)))
+    })
+    return Effect.flatMap(held, () => awaitAll(flights.filter((_, at) => this.waiting[at].standIn === undefined)))
+  }
+
+  /** `staleIfError`. */
+  private fallBack(failed: ReadonlyArray<Failed>): Answer {
+    const { engine, namespace } = this.open
+    const hopeless = failed.find(({ miss, cause }) => miss.stale === undefined || isInterruptedOnly(cause))
+    if (hopeless !== undefined) return Exit.failCause(hopeless.cause)
+    return Effect.flatMap(this.readAgain(failed.map(({ miss }) => miss)), (found): Answer => {
+      const now = nowOf(this.fiber)
+      for (const [position, { miss, cause }] of failed.entries()) {
         const entry = found[position]
-        if (entry === undefined || now >= entry.fallbackUntil) return yield* Exit.failCause(cause)
-        this.values[miss.index] = entry.value
+        if (!mayStandIn(entry, now)) return Exit.failCause(cause)
+        this.answerWith(miss.index, entry)
       }
-      namespace.staleHits.add(this.failed.length)
-      for (const { flight, cause } of this.failed) {
-        if (flight === undefined || flight.reported) continue
+      namespace.staleHits.add(failed.length)
+      const report = ({ flight, cause }: Failed): Effect.Effect<void> => {
+        if (flight === undefined || flight.reported) return Effect.void
         flight.reported = true
-        yield* engine.reporter.failure(namespace, "a compute failed, and a stale value stood in", cause)
+        return engine.reporter.failure(namespace, "a compute failed, and a stale value stood in", cause)
       }
-      return this.present(this.values)
+      return Effect.map(Effect.forEach(failed, report), () => this.present(this.values))
     })
   }
 }
 
 /** Finds the values of `requests`, whose ids are distinct, and hands them to `present`. Called by the caller's fiber. */
 export const resolve = (
-  site: Site,
+  open: OpenNamespace,
   job: Job,
-  caller: Caller,
+  fiber: AnyFiber,
   requests: ReadonlyArray<Request>,
   present: (values: ReadonlyArray<unknown>) => unknown
-): Effect.Effect<unknown, unknown> => new Resolution(site, job, caller, requests, present).attempt()
+): Answer => new Resolution(open, job, fiber, requests, present).attempt()
 
 const first = (values: ReadonlyArray<unknown>): unknown => values[0]
 
-/** `resolve` for one key. Only a miss calls `plan`, so a hit in a remote store decodes no option either. */
+/** `resolve` for one key. A hit in a remote store makes no job, and does not mind bad options. */
 export const resolveOne = (
-  site: Site,
-  caller: Caller,
-  address: Address,
-  plan: () => readonly [Request, Job],
-  gatherer?: Job["gatherer"]
-): Effect.Effect<unknown, unknown> => {
-  const answer = (entry: Entry | undefined, isRead: boolean): Effect.Effect<unknown, unknown> => {
-    if (entry !== undefined && clockOf(caller.fiber).unsafeCurrentTimeMillis() < entry.freshUntil) {
-      site.namespace.hits.add(1)
-      return Exit.succeed(entry.value)
-    }
-    const [request, job] = plan()
-    return new Resolution(site, job, caller, [request], first).classify(isRead ? [entry] : undefined)
+  open: OpenNamespace,
+  fiber: AnyFiber,
+  id: Id,
+  key: unknown,
+  makeRequest: () => Request,
+  job: Job | (() => Job)
+): Answer => {
+  const { engine, entries, namespace } = open
+  const makeJob = (): Job => (typeof job === "function" ? job() : job)
+  if (engine.backend.memory !== undefined && surroundingsOf(fiber)?.watchesReads !== true) {
+    return resolve(open, makeJob(), fiber, [makeRequest()], first)
   }
-  const { readOne } = site.shelf
-  if (readOne === undefined || gatherer !== undefined || site.engine.closed || hasTracer(caller.fiber)) {
-    return read(site, [address], caller, gatherer, (found) => answer(found?.[0], found !== undefined))
+  const made = eagerly(() => Exit.succeed(makeRequest()))
+  const lookup: Lookup = isDone(made) ? made.value : { id, key }
+  const surroundings = surroundingsOf(fiber)
+  const isBatched = typeof job !== "function" && job.maxBatchSize !== undefined
+  if (isBatched || engine.closed || surroundings?.watchesReads) {
+    return chain(made, (request) => resolve(open, makeJob(), fiber, [request], first))
   }
-  return Effect.async((resume) =>
-    readOne(address, (found) =>
-      resume(
-        isDone(found)
-          ? eagerly(() => answer(found.value, true))
-          : Effect.matchEffect(found, {
-              onSuccess: (entry) => answer(entry, true),
-              onFailure: (error) => goOnWithout(site, error, () => answer(undefined, false))
-            })
-      )
-    )
+  const classify = (found: Found | undefined): Answer =>
+    chain(made, (request) => new Resolution(open, makeJob(), fiber, [request], first).classify(found))
+  const onEntry = (entry: Entry | undefined): Answer => {
+    if (!isFresh(entry, nowOf(fiber))) return classify([entry])
+    namespace.hits.add(1)
+    return Exit.succeed(entry.value)
+  }
+  const onError = (error: StoreError): Answer => goOnWithout(open, error, () => classify(undefined))
+  const { readOne } = entries
+  if (readOne === undefined || hasTracer(fiber)) {
+    return chainEither(entries.read([lookup], nowOf(fiber), true), (found) => onEntry(found[0]), onError)
+  }
+  return callback<unknown, unknown>((resume) =>
+    readOne(lookup, (found) => resume(eagerly(() => chainEither(found, onEntry, onError))))
   )
 }

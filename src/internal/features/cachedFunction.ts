@@ -1,23 +1,19 @@
 /** The one implementation behind `Cached.perKey`, `Cached.single` and `Cached.batched`, with its types erased. */
-
-import * as Arr from "effect/Array"
 import type * as Cause from "effect/Cause"
-import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import * as Runtime from "effect/Runtime"
-import * as Tracer from "effect/Tracer"
+import { handleOf } from "../contract/handle.js"
+import { guardKey, InputGuard } from "../contract/InputGuard.js"
 import { idOf } from "../contract/idOf.js"
-import type { Id } from "../contract/key.js"
+import type { Job, Request } from "../contract/job.js"
 import { decodeLifetime, decodeTags, type RawOptions } from "../contract/lifetime.js"
 import { bound } from "../contract/options.js"
+import type { Id } from "../data/entry.js"
 import { ABSENT } from "../data/Table.js"
-import { Gatherer } from "../engine/Gatherer.js"
-import type { Job, Request } from "../engine/model.js"
-import { resolveOne } from "../engine/resolve.js"
-import type { StoreImpl } from "../engine/StoreImpl.js"
 import { eagerly } from "../runtime/eager.js"
 import type { AnySchema } from "../runtime/effect.js"
+import { withFiber } from "../runtime/fiber.js"
+import { captureOrigin } from "../runtime/fork.js"
 import { findNamespace, type StoreOption } from "./findStore.js"
 
 const DEFAULT_WARM_CONCURRENCY = 8
@@ -45,6 +41,8 @@ interface Failure {
   readonly cause: Cause.Cause<unknown>
 }
 
+const isObject = (value: unknown): boolean => typeof value === "object" && value !== null
+
 /** Calls `call` for each input. A batched function is called for a batch at a time, and `concurrency` counts batches. */
 const warm = (
   { owner, maxBatchSize = 1 }: Shape,
@@ -54,7 +52,9 @@ const warm = (
 ): Effect.Effect<Array<Failure>> => {
   const attempt = (input: unknown): Effect.Effect<Array<Failure>> =>
     Effect.matchCause(call(input), { onSuccess: () => [], onFailure: (cause) => [{ input, cause }] })
-  const batches = Arr.chunksOf(Array.from(inputs), maxBatchSize)
+  const all = Array.from(inputs)
+  const size = Math.min(maxBatchSize, all.length || 1)
+  const batches = Array.from({ length: Math.ceil(all.length / size) }, (_, at) => all.slice(at * size, (at + 1) * size))
   return Effect.forEach(
     batches,
     (batch) => Effect.forEach(batch, attempt, { concurrency: batch.length === 1 ? 1 : "unbounded" }),
@@ -70,31 +70,35 @@ export const makeCachedFunction = (shape: Shape, options: ErasedOptions): Effect
     const job: Job = {
       compute: shape.compute,
       lifetime: decodeLifetime(owner, options),
-      origin: Runtime.updateContext(yield* Effect.runtime<never>(), Context.omit(Tracer.ParentSpan)),
-      gatherer: maxBatchSize === undefined ? undefined : new Gatherer(maxBatchSize)
+      origin: yield* captureOrigin,
+      maxBatchSize
     }
-    const store = (yield* findNamespace(owner, options)) as unknown as StoreImpl
+    const store = yield* findNamespace(owner, options)
+    const handle = handleOf(store)
 
     const apply = (f: (...args: Args) => unknown, input: unknown): unknown =>
       isUnary ? f(input) : f(...(input as Args))
     const keyFor = (input: unknown): unknown => (keyOf === undefined ? input : apply(keyOf, input))
-    const requestFor = (id: Id, key: unknown, input: unknown): Request => ({
-      id,
-      key,
-      input,
-      tags: fixedTags ?? decodeTags(owner, apply(tags as (...args: Args) => unknown, input))
-    })
+    const requestFor = (id: Id, key: unknown, input: unknown, guardOfKey: ReturnType<typeof guardKey>): Request => {
+      const mayChange = keyOf !== undefined && (isUnary ? isObject(input) : (input as Args).some(isObject))
+      const guard = mayChange ? new InputGuard(id, input, keyFor) : guardOfKey?.()
+      const own =
+        fixedTags ?? decodeTags(owner, apply(tags as (...args: Args) => unknown, guard ? guard.take() : input))
+      return { id, key, input, tags: own, seen: undefined, guard }
+    }
+    const guardFor = (id: Id, key: unknown): ReturnType<typeof guardKey> =>
+      keyOf === undefined ? guardKey(id, key) : undefined
 
     // As `getOrCompute`, this is a hot path: a hit is one step, and builds no request.
     const call = (input: unknown): Effect.Effect<unknown, unknown> => {
       try {
         const key = keyFor(input)
         const id = idOf(owner, key)
-        return Effect.withFiberRuntime((fiber, { runtimeFlags }) => {
-          const value = store.hit(id, fiber)
+        const guard = guardFor(id, key)
+        return withFiber((fiber) => {
+          const value = handle.hit(id, fiber)
           if (value !== ABSENT) return Exit.succeed(value)
-          const plan = (): [Request, Job] => [requestFor(id, key, input), job]
-          return resolveOne(store.site, { fiber, runtimeFlags }, { id, key }, plan, job.gatherer)
+          return handle.resolve(fiber, id, key, () => requestFor(id, key, input, guard), job)
         })
       } catch (defect) {
         return Effect.die(defect)
@@ -103,9 +107,11 @@ export const makeCachedFunction = (shape: Shape, options: ErasedOptions): Effect
     const refresh = (input: unknown): Effect.Effect<unknown, unknown> =>
       eagerly(() => {
         const key = keyFor(input)
-        return store.refreshOne(requestFor(idOf(owner, key), key, input), job)
+        const id = idOf(owner, key)
+        return handle.refresh(requestFor(id, key, input, guardFor(id, key)), job)
       })
-    const callWarm = (input: unknown): Effect.Effect<unknown, unknown> => call(isUnary ? input : Arr.ensure(input))
+    const callWarm = (input: unknown): Effect.Effect<unknown, unknown> =>
+      call(isUnary || Array.isArray(input) ? input : [input])
     const withArgs = <A>(f: (input: unknown) => A): ((...args: Args) => A) => (isUnary ? f : (...args) => f(args))
 
     return Object.assign(withArgs(call), {

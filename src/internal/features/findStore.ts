@@ -1,8 +1,8 @@
 /** The `store` option of `Cached` and `HttpCache`, and what it means for their types. */
 import * as Effect from "effect/Effect"
 import type * as Types from "effect/Types"
-import { isStore } from "../contract/handle.js"
-import { badOption } from "../contract/options.js"
+import { handleOf, isStore } from "../contract/handle.js"
+import { badOption, misuse } from "../contract/options.js"
 import { Store, type TypeId } from "../contract/Store.js"
 import type { StoreError } from "../contract/StoreError.js"
 import type { AnySchema } from "../runtime/effect.js"
@@ -42,5 +42,11 @@ export const findNamespace = (
     if (typeof name !== "string" || name === "") throw badOption(owner, "name", "a string that is not empty", name)
     const store: unknown = Effect.isEffect(given) ? yield* given : given
     if (!isStore(store)) throw badOption(owner, "store", "a store, or an Effect of one such as LRUStore.make()", store)
+    if (typeof handleOf(store).resolve !== "function") {
+      throw misuse(
+        owner,
+        "the store comes from an older version of effect-cache-store; install one version (npm dedupe)"
+      )
+    }
     return store.namespace<unknown, unknown>(name, options)
   })

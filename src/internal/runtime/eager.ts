@@ -31,7 +31,7 @@ export const eagerly = <A, E, R>(build: () => Effect.Effect<A, E, R>): Effect.Ef
 }
 
 /** Enough calls at once to fill a pipeline, and few enough that each meets its deadline. */
-export const CONCURRENCY = 128
+export const CONCURRENCY = 1024
 
 /** Calls `f` at once for as long as it has no need to wait, as in a memory store, and concurrently from then on. */
 export const forAll = <A>(

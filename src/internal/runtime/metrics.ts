@@ -1,40 +1,33 @@
 /**
- * The `Metric`s of one namespace. `Metric.update` finds its cell in the registry on every call, which would cost
- * more than the hit it counts, so each cell is looked up once and kept.
+ * The cells behind `Metric`s, on Effect 3. `Metric.update` finds its cell in the registry on every call, which would
+ * cost more than the hit it counts, so each cell is looked up once and kept.
  */
 import * as Metric from "effect/Metric"
 import * as MetricBoundaries from "effect/MetricBoundaries"
-import type * as MetricHook from "effect/MetricHook"
 import * as MetricKey from "effect/MetricKey"
+import type { AnyFiber } from "./fiber.js"
 
-const PREFIX = "effect_cache_store_"
+/** Adds to a counter or a gauge, or records a value in a histogram. */
+export type Cell = (amount: number) => void
 
-/** From 1 ms to about a minute. */
-const DURATION_BOUNDARIES = MetricBoundaries.exponential({ start: 1, factor: 2, count: 18 })
+/** Finds the cells of metrics that are labelled by namespace. */
+export interface Meter {
+  counter(name: string, namespace: string): Cell
+  gauge(name: string, namespace: string): Cell
+  histogram(name: string, namespace: string, boundaries: ReadonlyArray<number>): Cell
+}
 
-/** A number that belongs to one store, mirrored into a metric that all stores with that namespace add to. */
-export class Tally {
-  value = 0
-
-  constructor(private readonly cell: { modify(amount: number): void }) {}
-
-  add(amount: number): void {
-    this.value += amount
-    this.cell.modify(amount)
+export const meterOf = (_fiber: AnyFiber): Meter => {
+  const registry = Metric.globalMetricRegistry
+  return {
+    counter: (name, namespace) =>
+      registry.getCounter(MetricKey.tagged(MetricKey.counter(name, { incremental: true }), "namespace", namespace))
+        .modify,
+    gauge: (name, namespace) =>
+      registry.getGauge(MetricKey.tagged(MetricKey.gauge(name), "namespace", namespace)).modify,
+    histogram: (name, namespace, boundaries) => {
+      const key = MetricKey.histogram(name, MetricBoundaries.fromIterable(boundaries))
+      return registry.getHistogram(MetricKey.tagged(key, "namespace", namespace)).update
+    }
   }
 }
-
-export const counter = (name: string, namespace: string): Tally => {
-  const key = MetricKey.counter(PREFIX + name, { incremental: true })
-  return new Tally(Metric.globalMetricRegistry.getCounter(MetricKey.tagged(key, "namespace", namespace)))
-}
-
-export const gauge = (name: string, namespace: string): Tally =>
-  new Tally(
-    Metric.globalMetricRegistry.getGauge(MetricKey.tagged(MetricKey.gauge(PREFIX + name), "namespace", namespace))
-  )
-
-export const histogram = (name: string, namespace: string): MetricHook.MetricHook.Histogram =>
-  Metric.globalMetricRegistry.getHistogram(
-    MetricKey.tagged(MetricKey.histogram(PREFIX + name, DURATION_BOUNDARIES), "namespace", namespace)
-  )

@@ -10,12 +10,15 @@ const STORED = Exit.succeed<Ending>({ asOf: ALWAYS, stored: true })
 const UNSTORED = Exit.succeed<Ending>({ asOf: ALWAYS, stored: false })
 const release: Lease["release"] = () => UNSTORED
 
-const openShelf = (table: Table<Namespace>, namespace: Namespace): NamespaceBackend => {
+const openNamespace = (table: Table<Namespace>, namespace: Namespace): NamespaceBackend => {
   const near = table.partition(namespace)
   return {
     near,
     read: (addresses, now, touch) => Exit.succeed(addresses.map(({ id }) => table.read(near, id, now, touch))),
-    write: (address, entry, now) => Effect.sync(() => table.write(near, address, entry, now)),
+    write: (address, entry, now) => {
+      table.write(near, address, entry, now)
+      return Exit.void
+    },
     claim: (claimant, now) => {
       const entry = claimant.forced ? undefined : table.read(near, claimant.id, now, false)
       if (isFresh(entry, now)) return Exit.succeed({ _tag: "Fresh", entry, asOf: ALWAYS })
@@ -33,6 +36,6 @@ const openShelf = (table: Table<Namespace>, namespace: Namespace): NamespaceBack
 export const memoryBackend = (name: string, table: Table<Namespace>, settled: Effect.Effect<void>): Backend => ({
   name,
   memory: { table, settled },
-  open: (namespace) => openShelf(table, namespace),
+  open: (namespace) => openNamespace(table, namespace),
   invalidateTags: (tags) => Effect.sync(() => table.invalidateTags(tags))
 })

@@ -1,0 +1,68 @@
+/**
+ * A key is read when its call is made, and the compute gets its input later. If the caller changes the object in
+ * between, or during the compute, the value would be stored under a key that it does not belong to.
+ */
+import type { Id } from "../data/entry.js"
+import { keyId } from "./key.js"
+
+/** A copy of the parts of a key that can be changed. Effect's data types cannot, and are shared. */
+const copyOf = (key: unknown): unknown => {
+  if (typeof key !== "object" || key === null) return key
+  if (Array.isArray(key)) return key.map(copyOf)
+  const prototype = Object.getPrototypeOf(key)
+  if (prototype === null || Object.getPrototypeOf(prototype) === null) {
+    const copy: Record<string, unknown> = { ...key }
+    for (const name in copy) if (typeof copy[name] === "object") copy[name] = copyOf(copy[name])
+    return prototype === Object.prototype ? copy : Object.setPrototypeOf(copy, prototype)
+  }
+  if (key instanceof Date) return new Date(key)
+  if (key instanceof URL) return new URL(key.href)
+  if (key instanceof Uint8Array) return Uint8Array.prototype.slice.call(key)
+  if (key instanceof Set) return new Set(Array.from(key, copyOf))
+  return key instanceof Map ? new Map(Array.from(key, ([name, value]) => [copyOf(name), copyOf(value)])) : key
+}
+
+export class InputGuard {
+  private taken: unknown
+  private wasIntact = true
+
+  constructor(
+    private readonly id: Id,
+    private readonly original: unknown,
+    private readonly keyOf: (input: unknown) => unknown,
+    /** The input as it was when the call was made, where that is known. */
+    private readonly copy: unknown = original
+  ) {
+    this.taken = original
+  }
+
+  /** What to give the compute: the caller's own object, unless that has changed. */
+  take(): unknown {
+    const isUnchanged = this.matches(this.original)
+    this.taken = isUnchanged ? this.original : this.copy
+    this.wasIntact = isUnchanged || this.matches(this.copy)
+    return this.taken
+  }
+
+  /** Whether what the compute was given had the call's key, and still has. */
+  isIntact(): boolean {
+    return this.wasIntact && this.matches(this.taken)
+  }
+
+  private matches(input: unknown): boolean {
+    try {
+      return keyId(this.keyOf(input)) === this.id
+    } catch {
+      return false
+    }
+  }
+}
+
+const itself = (key: unknown): unknown => key
+
+/** For an input that is its own key, at the moment of the call. A primitive needs no guard. */
+export const guardKey = (id: Id, key: unknown): (() => InputGuard) | undefined => {
+  if (typeof key !== "object" || key === null) return undefined
+  const copy = copyOf(key)
+  return () => new InputGuard(id, key, itself, copy)
+}

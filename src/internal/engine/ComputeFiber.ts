@@ -1,0 +1,78 @@
+import * as Effect from "effect/Effect"
+import { type AnyFiber, withFiber } from "../runtime/fiber.js"
+import { awaitEnd, hasEnded, type Launch, schedule, signalInterrupt, startFiber } from "../runtime/fork.js"
+
+/**
+ * Starting a fiber, interrupting it and waking its waiters all happen on the caller's stack, which saves a trip through
+ * the scheduler, until this many are nested there. So no chain of computes grows the stack.
+ */
+const MAX_NESTED = 16
+let nested = 0
+
+const onShallowStack = (fiber: AnyFiber, task: () => void): void => {
+  if (nested >= MAX_NESTED) {
+    schedule(fiber, task)
+    return
+  }
+  nested++
+  try {
+    task()
+  } finally {
+    nested--
+  }
+}
+
+/** A fiber that is nobody's child, so that it can outlive the caller who started it. It starts uninterruptible. */
+export class ComputeFiber {
+  /** From its first step until its end. */
+  running: AnyFiber | undefined = undefined
+
+  /** `onEnd` is called once, when the fiber and its children have ended or it is clear that it will never start. */
+  constructor(
+    private launch: Launch | undefined,
+    private readonly onEnd: () => void
+  ) {}
+
+  get isWaitingToStart(): boolean {
+    return this.launch !== undefined
+  }
+
+  start(program: (fiber: AnyFiber) => Effect.Effect<void>): void {
+    const { launch } = this
+    if (launch === undefined) return
+    this.launch = undefined
+    const first = withFiber((fiber) => {
+      // A fiber that begins at once is at work before `startFiber` has returned it.
+      this.running = fiber
+      return program(fiber)
+    })
+    let fiber: AnyFiber
+    try {
+      fiber = startFiber(launch, first, ++nested <= MAX_NESTED)
+    } finally {
+      nested--
+    }
+    if (hasEnded(fiber)) {
+      this.end()
+    } else {
+      this.running = fiber
+      fiber.addObserver(() => onShallowStack(fiber, () => this.end()))
+    }
+  }
+
+  interrupt(): void {
+    const fiber = this.running
+    if (fiber !== undefined) onShallowStack(fiber, () => signalInterrupt(fiber))
+    else if (this.isWaitingToStart) this.end()
+  }
+
+  await(): Effect.Effect<unknown> {
+    return this.running === undefined ? Effect.void : awaitEnd(this.running)
+  }
+
+  private end(): void {
+    this.running = undefined
+    this.launch = undefined
+    this.onEnd()
+  }
+}

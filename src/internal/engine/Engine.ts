@@ -1,0 +1,28 @@
+import type { Backend, NamespaceBackend } from "../contract/backend.js"
+import type { Namespace } from "../contract/Namespace.js"
+import type { Reporter } from "../contract/Reporter.js"
+import type { Failures } from "./Failures.js"
+import type { Flights } from "./FlightTable.js"
+import type { InvalidationLog } from "./InvalidationLog.js"
+
+/** What all the namespaces of a store share. */
+export interface Engine {
+  readonly backend: Backend
+  readonly flights: Flights
+  readonly failures: Failures
+  readonly invalidations: InvalidationLog
+  readonly reporter: Reporter
+  /** Whether an entry here has ever inherited. Until then a write has no dependents to look for. */
+  hasDependents: boolean
+  closed: boolean
+}
+
+/** One namespace of a store, opened in its backend. */
+export interface OpenNamespace {
+  readonly engine: Engine
+  readonly namespace: Namespace
+  readonly entries: NamespaceBackend
+}
+
+/** The namespace whose paths name the hidden tags of dependencies. */
+export const storedNamespace = ({ namespace, entries }: OpenNamespace): Namespace => entries.twin ?? namespace

@@ -1,0 +1,65 @@
+import type * as Effect from "effect/Effect"
+import type { Backend, NamespaceBackend } from "../contract/backend.js"
+import type { NamespaceHandle, Need, Outcome } from "../contract/handle.js"
+import type { Job, Request } from "../contract/job.js"
+import type { Namespace } from "../contract/Namespace.js"
+import type { Reporter } from "../contract/Reporter.js"
+import type { Id } from "../data/entry.js"
+import { ABSENT } from "../data/Table.js"
+import type { AnySchema } from "../runtime/effect.js"
+import { type AnyFiber, nowOf, withFiber } from "../runtime/fiber.js"
+import type { Engine, OpenNamespace } from "./Engine.js"
+import { outcomeOf, refresh } from "./refresh.js"
+import { resolveOne } from "./resolve.js"
+import { addTags, detectDependencies, surroundingsOf } from "./surroundings.js"
+
+/** The engine's side of a `NamespaceHandle`, which documents each member. */
+export class EngineHandle implements NamespaceHandle, OpenNamespace {
+  readonly backend: Backend
+  readonly entries: NamespaceBackend
+  readonly reporter: Reporter
+  readonly addTags = addTags
+  readonly detectDependencies = detectDependencies
+  private readonly near: NamespaceBackend["near"]
+
+  constructor(
+    readonly engine: Engine,
+    readonly namespace: Namespace,
+    schema: AnySchema | undefined
+  ) {
+    this.backend = engine.backend
+    this.reporter = engine.reporter
+    this.entries = engine.backend.open(namespace, schema)
+    this.near = this.entries.near
+  }
+
+  get isClosed(): boolean {
+    return this.engine.closed
+  }
+
+  hit(id: Id, fiber: AnyFiber): unknown {
+    const { near } = this
+    if (near === undefined || surroundingsOf(fiber)?.watchesReads === true) return ABSENT
+    const value = near.table.fresh(near, id, nowOf(fiber))
+    if (value !== ABSENT) near.owner.hits.add(1)
+    return value
+  }
+
+  resolve(
+    fiber: AnyFiber,
+    id: Id,
+    key: unknown,
+    makeRequest: () => Request,
+    job: Job | (() => Job)
+  ): Effect.Effect<unknown, unknown> {
+    return resolveOne(this, fiber, id, key, makeRequest, job)
+  }
+
+  refresh(request: Request, job: Job): Effect.Effect<unknown, unknown> {
+    return refresh(this, request, job)
+  }
+
+  joinOrStart(job: Job, need: Need, onJoin: () => void): Effect.Effect<Outcome | undefined> {
+    return withFiber((fiber) => outcomeOf(this, fiber, job, need, onJoin))
+  }
+}

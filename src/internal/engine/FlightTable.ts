@@ -1,0 +1,177 @@
+/** The rule of One compute: which keys are being computed, and who waits for them. It knows nothing of storage. */
+import type * as Effect from "effect/Effect"
+import * as SynchronizedRef from "effect/SynchronizedRef"
+import type { Outcome } from "../contract/handle.js"
+import type { Namespace } from "../contract/Namespace.js"
+import type { Id } from "../data/entry.js"
+import type { AnyFiber } from "../runtime/fiber.js"
+import { withoutPause } from "../runtime/fork.js"
+import type { Flight, FlightGroup } from "./Flight.js"
+
+type Watcher = Flight | FlightGroup
+
+/**
+ * The registered flights of a store, by key and by tag. A method that may abandon a group only marks it. The caller
+ * interrupts its fiber afterwards, when the table is no longer locked.
+ */
+export class FlightTable {
+  /** Every group with a flight that has no outcome yet, registered or not. */
+  readonly groups = new Set<FlightGroup>()
+  private readonly byNamespace = new Map<Namespace, Map<Id, Flight>>()
+  private readonly byTag = new Map<string, Set<Watcher>>()
+
+  get(namespace: Namespace, id: Id): Flight | undefined {
+    return this.byNamespace.get(namespace)?.get(id)
+  }
+
+  /** The key has no flight. Invalidating any of `tags` will unregister this one. */
+  register(flight: Flight, tags: ReadonlyArray<string>): void {
+    const { namespace } = flight.group
+    const flights = this.byNamespace.get(namespace)
+    if (flights === undefined) this.byNamespace.set(namespace, new Map([[flight.id, flight]]))
+    else flights.set(flight.id, flight)
+    flight.current = true
+    if (tags.length === 0) return
+    flight.watchedTags = tags
+    this.index(flight, tags)
+  }
+
+  unregister(flight: Flight): void {
+    if (!flight.current) return
+    flight.current = false
+    this.byNamespace.get(flight.group.namespace)?.delete(flight.id)
+    if (flight.watchedTags !== undefined) this.unindex(flight, flight.watchedTags)
+  }
+
+  /** Invalidating any of `tags` will unregister the group's flights. */
+  watch(group: FlightGroup, tags: ReadonlyArray<string>): void {
+    if (!this.groups.has(group)) return
+    group.watchedTags ??= new Set()
+    for (const tag of tags) group.watchedTags.add(tag)
+    this.index(group, tags)
+  }
+
+  join(flight: Flight): void {
+    flight.waiters++
+    flight.group.interest++
+  }
+
+  /** Tells whether that abandoned the flight's group. */
+  leave(flight: Flight): boolean {
+    if (flight.outcome !== undefined) return false
+    flight.waiters--
+    return this.loseInterest(flight.group, 1)
+  }
+
+  /** Keeps a flight going with nobody waiting. Tells whether it was not held before. */
+  hold(flight: Flight): boolean {
+    if (flight.isHeld || flight.outcome !== undefined) return false
+    flight.isHeld = true
+    flight.group.interest++
+    return true
+  }
+
+  /** Ends a hold. Tells whether that abandoned the flight's group. */
+  letGo(flight: Flight): boolean {
+    if (flight.outcome !== undefined) return false
+    flight.isHeld = false
+    // Its batch may live on for other keys, and later callers should not have to wait for it.
+    if (flight.waiters === 0) this.unregister(flight)
+    return this.loseInterest(flight.group, 1)
+  }
+
+  complete(flight: Flight, outcome: Outcome): void {
+    if (flight.outcome !== undefined) return
+    const { group } = flight
+    this.unregister(flight)
+    flight.outcome = outcome
+    if (--group.pending === 0) this.forget(group)
+    this.loseInterest(group, flight.waiters + (flight.isHeld ? 1 : 0))
+  }
+
+  abandon(group: FlightGroup): void {
+    group.abandoned = true
+    this.takeGroup(group)
+    if (group.fiber.isWaitingToStart) this.forget(group)
+  }
+
+  /** Each `take` unregisters the flights that it returns. */
+  takeKey(namespace: Namespace, id: Id): Array<Flight> {
+    const flight = this.get(namespace, id)
+    return flight === undefined ? [] : this.take([flight])
+  }
+
+  takeNamespaces(namespaces: ReadonlyArray<Namespace>): Array<Flight> {
+    return this.take(namespaces.flatMap((namespace) => [...(this.byNamespace.get(namespace)?.values() ?? [])]))
+  }
+
+  takeTags(tags: ReadonlyArray<string>): Array<Flight> {
+    if (this.byTag.size === 0) return []
+    const watchers = new Set(tags.flatMap((tag) => [...(this.byTag.get(tag) ?? [])]))
+    return [...watchers].flatMap((watcher) => ("flights" in watcher ? this.takeGroup(watcher) : this.take([watcher])))
+  }
+
+  takeGroup(group: FlightGroup): Array<Flight> {
+    this.unwatch(group)
+    return this.take(group.flights)
+  }
+
+  private take(flights: ReadonlyArray<Flight>): Array<Flight> {
+    const registered = flights.filter((flight) => flight.current)
+    for (const flight of registered) this.unregister(flight)
+    return registered
+  }
+
+  private loseInterest(group: FlightGroup, count: number): boolean {
+    group.interest -= count
+    const isUnwanted = group.interest === 0 && group.pending > 0 && !group.abandoned
+    if (isUnwanted) this.abandon(group)
+    return isUnwanted
+  }
+
+  private forget(group: FlightGroup): void {
+    this.groups.delete(group)
+    this.unwatch(group)
+  }
+
+  private unwatch(group: FlightGroup): void {
+    if (group.watchedTags !== undefined) this.unindex(group, group.watchedTags)
+    group.watchedTags = undefined
+  }
+
+  private index(watcher: Watcher, tags: Iterable<string>): void {
+    for (const tag of tags) this.byTag.set(tag, (this.byTag.get(tag) ?? new Set<Watcher>()).add(watcher))
+  }
+
+  private unindex(watcher: Watcher, tags: Iterable<string>): void {
+    for (const tag of tags) {
+      const watchers = this.byTag.get(tag)
+      if (watchers?.delete(watcher) && watchers.size === 0) this.byTag.delete(tag)
+    }
+  }
+}
+
+/** The owner of a store's table of flights. The table is reached only through `modify`. */
+export class Flights {
+  private running = 0
+
+  constructor(private readonly ref: SynchronizedRef.SynchronizedRef<FlightTable>) {}
+
+  /** No compute is running, so there is nothing for an invalidation to change in the table. */
+  get isIdle(): boolean {
+    return this.running === 0
+  }
+
+  /**
+   * `change` must not run users' code or wake a fiber. No fiber is paused while it holds the lock, so none ever waits
+   * for it, and a call under `runSync` stays synchronous.
+   */
+  modify<A>(fiber: AnyFiber, change: (table: FlightTable) => A): Effect.Effect<A> {
+    const modified = SynchronizedRef.modify(this.ref, (table): [A, FlightTable] => {
+      const result = change(table)
+      this.running = table.groups.size
+      return [result, table]
+    })
+    return withoutPause(fiber, modified)
+  }
+}

@@ -1,0 +1,186 @@
+/** One call of the user's function for the flights that are to be computed here, and what becomes of its result. */
+import type * as Cause from "effect/Cause"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import type { Ending } from "../contract/backend.js"
+import type { Outcome } from "../contract/handle.js"
+import { type Job, Unanswered } from "../contract/job.js"
+import { drawShare, MAX_TAGS, makeEntry } from "../contract/lifetime.js"
+import { type Entry, expiryOf, type Id, plainEntry } from "../data/entry.js"
+import { chain, eagerly, forAll, isDone } from "../runtime/eager.js"
+import { interruptedExit, isInterruptedOnly } from "../runtime/effect.js"
+import { type AnyFiber, nowOf } from "../runtime/fiber.js"
+import { ALWAYS, type Moment, moment, NEVER } from "../runtime/time.js"
+import { Dependencies } from "./Dependencies.js"
+import type { OpenNamespace } from "./Engine.js"
+import type { Flight, FlightGroup } from "./Flight.js"
+import { replacing } from "./invalidate.js"
+import { type Result, runCompute } from "./runCompute.js"
+import type { Transaction } from "./surroundings.js"
+
+const TOO_MANY = `has more than ${MAX_TAGS} tags and dependencies, so it was not stored`
+const KEY_CHANGED = "was not stored, because its argument was changed during the call; pass a new object to each call"
+
+/** All that a group's fiber works with. */
+export interface Task {
+  readonly open: OpenNamespace
+  readonly job: Job
+  readonly group: FlightGroup
+  readonly transaction: Transaction | undefined
+}
+
+/** A flight that is to be computed here, and what holds for it if it has no lease. */
+export interface Cleared {
+  readonly flight: Flight
+  readonly unleased: Ending
+}
+
+export class Production {
+  /** One for each cleared flight. */
+  readonly outcomes: Array<Outcome>
+  private readonly beganAt: Moment = moment()
+  private readonly dependencies: Dependencies
+  private readonly inputs: Array<unknown> = []
+  /** For each cleared flight, its place among the inputs. */
+  private readonly places: Array<number> = []
+  /** The flights whose inputs no longer had their keys when the compute ended. */
+  private changed: Set<Flight> | undefined = undefined
+
+  constructor(
+    private readonly task: Task,
+    private readonly fiber: AnyFiber,
+    private readonly cleared: ReadonlyArray<Cleared>
+  ) {
+    const { open, job, group, transaction } = task
+    const flights = cleared.map(({ flight }) => flight)
+    this.outcomes = new Array(cleared.length)
+    this.dependencies = new Dependencies(open, group, flights, job.lifetime.inherit === true, transaction)
+    // A key that was invalidated and asked for again while its batch gathered has two flights, and one input.
+    const known = flights.length === 1 ? undefined : new Map<Id, number>()
+    for (const { id, request } of flights) {
+      const place = known?.get(id) ?? this.inputs.push(request.guard ? request.guard.take() : request.input) - 1
+      known?.set(id, place)
+      this.places.push(place)
+    }
+  }
+
+  run(): Effect.Effect<unknown> {
+    const { open, job, group } = this.task
+    if (group.abandoned) return this.conclude(interruptedExit)
+    group.isComputing = true
+    group.isBatch = this.inputs.length > 1
+    return runCompute(open, this.fiber, job.compute, this.inputs, this.dependencies, (result) => this.conclude(result))
+  }
+
+  private conclude(result: Result): Effect.Effect<unknown> {
+    this.task.group.isComputing = false
+    this.dependencies.end()
+    for (const { flight } of this.cleared) {
+      if (flight.request.guard?.isIntact() === false) this.changed = (this.changed ?? new Set<Flight>()).add(flight)
+    }
+    return forAll(this.cleared, (_, index) => {
+      if (result._tag === "Failure") return this.fail(index, result.cause)
+      const value = result.value[this.places[index]]
+      return Unanswered.is(value) ? this.fail(index, value.cause) : this.deliver(index, value)
+    })
+  }
+
+  private deliver(index: number, value: unknown): Effect.Effect<unknown> {
+    const { flight } = this.cleared[index]
+    const { lifetime } = this.task.job
+    let entry: Entry | undefined
+    const settled = eagerly(() =>
+      chain(drawShare(lifetime), (share) => {
+        const now = nowOf(this.fiber)
+        const { dependencies } = this
+        entry = dependencies.attachTo(makeEntry(value, flight.tags, lifetime, share, now, dependencies.freshUntil))
+        return this.store(this.cleared[index], entry, now)
+      })
+    )
+    const onSuccess = (ending: Ending): Effect.Effect<unknown> =>
+      this.complete(index, Exit.succeed(value), entry, ending)
+    if (isDone(settled)) return onSuccess(settled.value)
+    // It fails if the user's `ttl` or `sizeOf` threw.
+    return Effect.matchCauseEffect(settled, { onSuccess, onFailure: (cause) => this.fail(index, cause) })
+  }
+
+  /** The one place that decides whether a result may be stored. The backend then says whether its lease still stands. */
+  private store({ flight, unleased }: Cleared, entry: Entry, now: number): Effect.Effect<Ending> {
+    const { open } = this.task
+    const { dependencies } = this
+    const { lease } = flight
+    const release = (): Effect.Effect<Ending> => flight.release(now) ?? Exit.succeed(unleased)
+    if (!flight.current || dependencies.isOutdated || dependencies.lacksTokens(flight)) return release()
+    if (!this.isIntact(flight))
+      return Effect.flatMap(open.engine.reporter.unstored(open.namespace, KEY_CHANGED), release)
+
+    open.engine.failures.forgetKey(open.namespace, flight.id)
+    const isTooLarge = dependencies.exceedsLimit(flight)
+    const kept = !isTooLarge && now < expiryOf(entry) ? entry : undefined
+    const settle = (): Effect.Effect<Ending> => {
+      if (lease !== undefined) return lease.settle(kept, now, kept ? undefined : dependencies.basisOf(flight))
+      if (kept !== undefined && flight.current && unleased.asOf === ALWAYS)
+        open.entries.keepOffline?.(flight, kept, now)
+      return Exit.succeed(unleased)
+    }
+    const settled = flight.forced ? replacing(open, this.fiber, flight.id, settle) : settle()
+    if (!isTooLarge) return settled
+    const warned = open.engine.reporter.unstored(open.namespace, TOO_MANY)
+    return Effect.flatMap(settled, (ending) => Effect.as(warned, { ...ending, stored: false }))
+  }
+
+  private fail(index: number, cause: Cause.Cause<unknown>): Effect.Effect<unknown> {
+    const { flight, unleased } = this.cleared[index]
+    const { open, job, group } = this.task
+    const { engine, namespace } = open
+    const { dependencies } = this
+    // Whoever builds on this failure depends on all that led to it.
+    const entry = dependencies.attachTo(plainEntry(undefined, dependencies.freshUntil, flight.tags))
+    return chain(flight.release(nowOf(this.fiber)) ?? Exit.succeed(unleased), (ending) => {
+      // A batch may have failed because of any of its keys.
+      const isOwnFailure = this.inputs.length === 1 && this.isIntact(flight)
+      const isUpToDate = flight.current && ending.asOf !== NEVER && !dependencies.isOutdated
+      if (isOwnFailure && isUpToDate && !dependencies.exceedsLimit(flight)) {
+        engine.failures.remember(namespace, flight, entry.tags, cause, job.lifetime, nowOf(this.fiber))
+      }
+      flight.reported = flight.isHeld && !isInterruptedOnly(cause)
+      const logged = flight.reported
+        ? engine.reporter.failure(namespace, "a background refresh failed", cause)
+        : Effect.void
+      return chain(logged, () =>
+        // Those whom a closing store leaves without an answer must not ask again.
+        this.complete(index, Exit.failCause(cause), entry, group.abandoned ? { ...ending, asOf: ALWAYS } : ending)
+      )
+    })
+  }
+
+  private complete(
+    index: number,
+    exit: Exit.Exit<unknown, unknown>,
+    made: Entry | undefined,
+    ending: Ending
+  ): Effect.Effect<unknown> {
+    const { flight } = this.cleared[index]
+    const { open, group } = this.task
+    const { dependencies } = this
+    const { error, stored } = ending
+    const isSpoilt = dependencies.isOutdated || dependencies.exceedsLimit(flight)
+    const isVouched = group.abandoned || !isSpoilt
+    this.outcomes[index] = {
+      exit,
+      // Whatever else happened, the result is new enough for those who asked before the compute began.
+      asOf: isVouched ? Math.max(this.beganAt, ending.asOf) : this.beganAt,
+      stored,
+      entry: isSpoilt ? undefined : (ending.entry ?? made),
+      error,
+      gaveUp: flight.gaveUp,
+      onlyFor: this.isIntact(flight) ? undefined : flight.request
+    }
+    if (error === undefined || flight.lease === undefined) return Exit.void
+    return open.engine.reporter.storeError(open.namespace, error)
+  }
+
+  private isIntact(flight: Flight): boolean {
+    return this.changed?.has(flight) !== true
+  }
+}

@@ -1,5 +1,5 @@
 /** The names and first lines of a `FileStore`'s files. `docs/storage-format.md` describes them. */
-import { sha256Hex } from "../../contract/key.js"
+import { sha256Hex } from "../../data/sha256.js"
 
 const MAGIC = "ecsf1 "
 const UNTIL_DIGITS = 16

@@ -15,7 +15,8 @@ import {
 } from "../src/internal/conformance/kit.js"
 import { forkChild } from "../src/internal/runtime/effect.js"
 import { adjustClock, scopedTest } from "../src/internal/runtime/testing.js"
-import { withLogs } from "./support/observe.js"
+import { realSleep } from "../src/internal/runtime/time.js"
+import { range, withLogs } from "./support/observe.js"
 
 /** A store over a Map, whose calls a test can hold up or break through `hooks`. */
 const hooked = (options = {}) => {
@@ -86,6 +87,53 @@ for (const [how, trouble] of Object.entries({
     )
   )
 }
+
+scopedTest("a slow answer that a tag's invalidation has overtaken is given to nobody who came after that", () =>
+  Effect.gen(function* () {
+    const { store, hooks } = yield* hooked({ timeout: "1 minute" })
+    const [read, claim] = [yield* makeGate, yield* makeGate]
+    hooks.afterGet = onEntries(read.compute)
+    const first = yield* forkChild(store.getOrCompute("k", Effect.succeed("new"), TTL))
+    // The first caller's read finds nothing, so its flight does not know of the tag. Its claim finds the entry.
+    yield* Effect.all([read.started, store.set("k", "old", { ttl: TTL, tags: ["t"] })])
+    hooks.afterGet = (key) => (key.startsWith("t/") && claim.runs() === 0 ? claim.compute : Effect.void)
+    yield* Effect.all([read.end(Effect.void), claim.started, store.invalidateTags(["t"])])
+    const second = yield* forkMisses(store, 1, store.getOrCompute("k", Effect.succeed("new"), TTL))
+    yield* Effect.all([claim.end(Effect.void), gives(Fiber.join(second), "new"), Fiber.join(first)])
+  })
+)
+
+for (const holdsWhat of ["text", "objects"]) {
+  scopedTest(`with ${holdsWhat}, a refresh without tags is not stored once a tag of the old entry is invalidated`, () =>
+    Effect.gen(function* () {
+      const { store } = yield* hooked({ holds: holdsWhat })
+      const refreshDuring = (tag) => store.refresh("k", Effect.as(store.invalidateTags([tag]), "new"), TTL)
+      const setOld = store.set("k", "old", { ttl: TTL, tags: ["t"] })
+      yield* Effect.all([setOld, refreshDuring("t"), lacks(store, "k")])
+      yield* Effect.all([setOld, refreshDuring("unrelated"), holds(store, "k", "new")])
+    })
+  )
+}
+
+scopedTest("a burst of misses is all stored, without all its writes reaching the backend at once", () =>
+  Effect.gen(function* () {
+    const { store, hooks } = yield* hooked()
+    const writes = { now: 0, most: 0 }
+    hooks.beforeSet = () => {
+      writes.most = Math.max(writes.most, ++writes.now)
+      return Effect.map(realSleep(5), () => writes.now--)
+    }
+    const keys = range(1000)
+    yield* Effect.forEach(keys, (key) => store.getOrCompute(key, Effect.succeed(key), TTL), {
+      concurrency: "unbounded"
+    })
+    yield* gives(
+      store.getOrComputeMany(keys, () => unreachable, TTL),
+      keys
+    )
+    expect(writes.most).toBeLessThanOrEqual(256)
+  })
+)
 
 scopedTest("a bad backend is a defect that names what is wrong", () =>
   Effect.all([

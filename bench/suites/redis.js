@@ -21,6 +21,7 @@ const ROW = {
   about: "x".repeat(156)
 }
 
+const callback = Effect.callback ?? Effect.async
 const url = process.env.REDIS_URL
 const keys = keysOf(10_000)
 const next = chooser(keys)
@@ -34,7 +35,7 @@ const bareReader = (client) => {
     const values = await client.mget(sent.map(([key]) => key))
     for (const [at, [, resume]] of sent.entries()) resume(Effect.succeed(values[at]))
   }
-  return (key) => Effect.async((resume) => void (waiting.push([key, resume]) === 1 && setImmediate(send)))
+  return (key) => callback((resume) => void (waiting.push([key, resume]) === 1 && setImmediate(send)))
 }
 
 await suite(function* () {

@@ -1,28 +1,22 @@
-import { once } from "node:events"
-import { connect } from "node:net"
+import { execFileSync } from "node:child_process"
+import { writeFileSync } from "node:fs"
+import { inspect } from "node:util"
 import { Config, Effect, Fiber } from "effect"
 import { Store } from "effect-cache-store"
 import * as MemcachedStore from "effect-cache-store/layers/MemcachedStore"
-import { expect, inject } from "vitest"
+import { expect, inject, vi } from "vitest"
 import { diesWith, gives, holds, lacks, makeGate, TTL, until } from "../../src/internal/conformance/kit.js"
 import { forkChild } from "../../src/internal/runtime/effect.js"
+import { temporaryDirectory } from "../support/files.js"
 import { held, range } from "../support/observe.js"
 import { live, started, wait } from "./support/effects.js"
+import { memcachedCommand as command } from "./support/memcached.js"
 import { HOST, startMemcached } from "./support/processes.js"
 import { startProxy } from "./support/proxy.js"
 import { open, uniquePrefix } from "./support/stores.js"
 
 const [shared] = inject("servers").memcached
 const servers = [shared.address]
-
-const command = ({ port }, line) =>
-  wait(async () => {
-    const socket = connect(port, HOST)
-    socket.write(`${line}\r\n`)
-    const [reply] = await once(socket, "data")
-    socket.destroy()
-    return String(reply).trim()
-  })
 
 live("a value past the item size is TooLarge, leaves no older one, and later replies stay in step", function* () {
   const store = yield* open({ servers, prefix: uniquePrefix() })
@@ -105,4 +99,57 @@ live("a bad option is a defect that names it", function* () {
     yield* diesWith(MemcachedStore.make({ servers: bad }), /servers must be/)
   for (const prefix of ["a b", "é", "p".repeat(151)])
     yield* diesWith(MemcachedStore.make({ servers, prefix }), /prefix must be/)
+})
+
+const SECURED = {
+  TLS: (directory) => {
+    const [certificate, key] = [`${directory}/certificate.pem`, `${directory}/key.pem`]
+    const request = [
+      "req",
+      "-x509",
+      "-newkey",
+      "ec",
+      "-pkeyopt",
+      "ec_paramgen_curve:prime256v1",
+      "-nodes",
+      "-subj",
+      "/CN=test"
+    ]
+    execFileSync("openssl", [...request, "-keyout", key, "-out", certificate], { stdio: "ignore" })
+    return ["-Z", "-o", `ssl_chain_cert=${certificate},ssl_key=${key}`]
+  },
+  SASL: (directory) => {
+    writeFileSync(`${directory}/memcached.conf`, "mech_list: plain\n")
+    vi.stubEnv("SASL_CONF_PATH", directory)
+    return ["-S"]
+  },
+  "a password": (directory) => {
+    writeFileSync(`${directory}/users`, "app:right\n")
+    return ["-Y", `${directory}/users`]
+  }
+}
+for (const [what, flagsIn] of Object.entries(SECURED)) {
+  live(`a server that wants ${what} is a slow cache, with an error that names the cause and the mend`, function* () {
+    const flags = flagsIn(yield* temporaryDirectory)
+    const server = yield* started(() => startMemcached(...flags))
+    const store = yield* open({ servers: [server.address], timeout: "10 seconds" })
+    yield* gives(store.getOrCompute("k", Effect.succeed(1), TTL), 1)
+    for (const call of [store.set("k", 1, TTL), store.delete("k"), store.get("other"), store.get("other")]) {
+      expect((yield* Effect.flip(call)).message).toMatch(/wants TLS or a password.*neither TLS nor SASL.*proxy/)
+    }
+  })
+}
+
+live("asking for TLS or giving a password is a defect that says what to do, and quotes no password", function* () {
+  for (const options of [
+    { servers: [`app:hunter2@${shared.address}`] },
+    { servers: [`memcacheds://${shared.address}`] },
+    { servers, tls: true },
+    { servers, sasl: { username: "app", password: "hunter2" } },
+    { servers, password: "hunter2" }
+  ]) {
+    expect(inspect(yield* diesWith(MemcachedStore.make(options), /neither TLS nor SASL.*proxy/))).not.toContain(
+      "hunter2"
+    )
+  }
 })

@@ -5,7 +5,7 @@
  * or nothing. So whatever overwrites or deletes the key also ends the lease, atomically.
  */
 import type * as Effect from "effect/Effect"
-import type { Claimant, Ending, Lease } from "../contract/backend.js"
+import type { Basis, Claimant, Ending, Lease } from "../contract/backend.js"
 import { backendError, type StoreError } from "../contract/StoreError.js"
 import { type Entry, expiryOf, NO_TAGS } from "../data/entry.js"
 import { chainEither } from "../runtime/eager.js"
@@ -15,7 +15,7 @@ import type { Heartbeat, Heartbeats } from "./Heartbeats.js"
 import { tagKey } from "./layout.js"
 import type { Inspection } from "./RecordReader.js"
 import { isUnstorable, type Records } from "./Records.js"
-import { type Basis, Reliance } from "./Reliance.js"
+import { Reliance } from "./Reliance.js"
 import { formatRecord, type StoredEntry, versionOf } from "./record.js"
 import type { Grant, Guard, SharedStorage, SwapResult } from "./storage.js"
 import { type LogPosition, mentionsAny } from "./tagLog.js"

@@ -1,14 +1,14 @@
 /** The right to store a result in storage that cannot compare and swap. Only this process's invalidations end it. */
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import type { Claimant, Ending, Lease } from "../contract/backend.js"
+import type { Basis, Claimant, Ending, Lease } from "../contract/backend.js"
 import type { StoreError } from "../contract/StoreError.js"
 import { type Entry, expiryOf } from "../data/entry.js"
 import { catchAll } from "../runtime/effect.js"
 import { ALWAYS, type Moment, moment, NEVER } from "../runtime/time.js"
 import { keyTokenKey, tagKey } from "./layout.js"
 import { isUnstorable, type Records, TOKEN_MARGIN_MILLIS } from "./Records.js"
-import { type Basis, Reliance } from "./Reliance.js"
+import { Reliance } from "./Reliance.js"
 import type { Storage } from "./storage.js"
 import { holdsToken } from "./token.js"
 

@@ -1,13 +1,10 @@
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
+import type { Basis } from "../contract/backend.js"
 import { isHiddenTag } from "../contract/dependencies.js"
 import type { StoreError } from "../contract/StoreError.js"
-import type { Entry } from "../data/entry.js"
 import { tagKey } from "./layout.js"
 import type { BaseStorage } from "./storage.js"
-
-/** The tags of a result, with the tokens that its parts had for them. */
-export type Basis = Pick<Entry, "tags" | "tokens">
 
 /** The tokens on which the result of one compute relies. It is out of date as soon as any of them has changed. */
 export class Reliance {

@@ -1,6 +1,5 @@
 import * as Exit from "effect/Exit"
 import type { StoreError } from "../contract/StoreError.js"
-import { CONCURRENCY } from "../runtime/eager.js"
 import { onNextTurn } from "../runtime/time.js"
 
 export type GetMany<A> = (keys: ReadonlyArray<string>) => Promise<ReadonlyArray<A>>
@@ -89,12 +88,15 @@ export const inChunks = <A>(
   return Promise.all(calls).then((chunks) => chunks.flat())
 }
 
+/** Each may take a file or a connection. */
+const KEYS_AT_ONCE = 128
+
 /** Calls `f` for each key, a bounded number at a time. */
 export const forEachKey = async <A>(keys: ReadonlyArray<string>, f: (key: string) => Promise<A>): Promise<Array<A>> => {
-  if (keys.length <= CONCURRENCY) return Promise.all(keys.map((key) => f(key)))
+  if (keys.length <= KEYS_AT_ONCE) return Promise.all(keys.map((key) => f(key)))
   const values: Array<A> = []
-  for (let start = 0; start < keys.length; start += CONCURRENCY) {
-    values.push(...(await forEachKey(keys.slice(start, start + CONCURRENCY), f)))
+  for (let start = 0; start < keys.length; start += KEYS_AT_ONCE) {
+    values.push(...(await forEachKey(keys.slice(start, start + KEYS_AT_ONCE), f)))
   }
   return values
 }

@@ -3,7 +3,7 @@ import { connect, createServer } from "node:net"
 import { freePort, HOST } from "./processes.js"
 
 /** A piece of network before a real server. While it is cut, connections stay open and their bytes are held back. */
-export const startProxy = async (targetPort) => {
+export const startProxy = async (targetPort, forward = (to, bytes, _isAnswer) => to.write(bytes)) => {
   const links = new Set()
   let isCut = false
   const hold = (link) => {
@@ -14,7 +14,7 @@ export const startProxy = async (targetPort) => {
     links.add(link)
     for (const [index, socket] of link.entries()) {
       const other = link[1 - index]
-      socket.on("data", (bytes) => other.write(bytes))
+      socket.on("data", (bytes) => forward(other, bytes, index === 1))
       socket.on("error", () => {})
       socket.on("close", () => {
         links.delete(link)
@@ -48,6 +48,45 @@ export const startProxy = async (targetPort) => {
     stop() {
       drop()
       return new Promise((resolve) => server.close(resolve))
+    }
+  }
+}
+
+/** Long enough for a client to send all that it can without an answer, and for the server to answer it. */
+const QUIET_MILLIS = 15
+
+/**
+ * A proxy that delays the server's answers until both sides have gone quiet, and then delivers them together. So each
+ * delivery ends one round trip, however many commands it had.
+ */
+export const startDelayingProxy = async (targetPort) => {
+  let held = []
+  let deliveries = 0
+  let timer
+  let isDelaying = false
+  const deliver = () => {
+    if (held.length > 0) deliveries++
+    for (const [client, bytes] of held) client.write(bytes)
+    held = []
+  }
+  const proxy = await startProxy(targetPort, (to, bytes, isAnswer) => {
+    if (isAnswer && isDelaying) held.push([to, bytes])
+    else to.write(bytes)
+    clearTimeout(timer)
+    timer = setTimeout(deliver, QUIET_MILLIS)
+  })
+  return {
+    ...proxy,
+    /** Starts to delay. The function that it gives stops that, and tells how many round trips there were. */
+    count() {
+      isDelaying = true
+      deliveries = 0
+      return () => {
+        const trips = deliveries
+        isDelaying = false
+        deliver()
+        return trips
+      }
     }
   }
 }

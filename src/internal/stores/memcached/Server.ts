@@ -19,20 +19,19 @@ const CALLS_AT_ONCE = 2048
 export const NO_TLS_OR_PASSWORD =
   "the store speaks neither TLS nor SASL; reach the server on a private network, or through a local proxy such as stunnel"
 
-const HUNG_UP = `the server hung up without an answer, as one does that wants TLS or a password: ${NO_TLS_OR_PASSWORD}`
+const TURNED_AWAY = `the server turned the connection away, as one does that wants TLS or a password: ${NO_TLS_OR_PASSWORD}`
 
 const explain = (cause: unknown): Trouble => {
   const { message, code } = cause as Error & { code?: string }
   if (message.includes("too large")) return { message: "the value is over the server's item size (-I)", tooLarge: true }
   if (message === "ERROR") return { message: "unknown command; Memcached 1.6 or later is required", refused: true }
-  if (/^CLIENT_ERROR .*auth/.test(message)) return { message: `the server wants a password, and ${NO_TLS_OR_PASSWORD}` }
   return { message: message || code || "the connection failed", refused: /^(SERVER|CLIENT)_ERROR/.test(message), cause }
 }
 
 interface Connection {
   readonly node: MemcacheNode
   readonly ready: Promise<void>
-  /** Whether the server has sent anything on it. */
+  /** Whether the server has sent anything on it but a demand for a password. */
   hasAnswered: boolean
 }
 
@@ -171,7 +170,7 @@ export class Server {
       const reply = node.command(command, keys && { isMultiline: true, requestedKeys: keys as Array<string> })
       return connection.hasAnswered
         ? reply
-        : reply.catch((cause) => Promise.reject(connection.hasAnswered ? cause : new Error(HUNG_UP, { cause })))
+        : reply.catch((cause) => Promise.reject(connection.hasAnswered ? cause : new Error(TURNED_AWAY, { cause })))
     }
   }
 
@@ -188,8 +187,10 @@ export class Server {
       node.connect().then(resolve, forget)
     })
     const connection = { node, ready, hasAnswered: false }
-    node.socket?.prependOnceListener("data", () => {
-      connection.hasAnswered = true
+    node.socket?.prependOnceListener("data", (bytes) => {
+      connection.hasAnswered = !/^CLIENT_ERROR .*auth/.test(String(bytes))
+      // A server that wants a password leaves the commands behind the first unanswered.
+      if (!connection.hasAnswered) node.socket?.destroy()
     })
     this.connection = connection
     return connection

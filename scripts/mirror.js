@@ -28,12 +28,12 @@ export const filesIn = (base, folder) =>
 
 /** In the mirror the package's name, with or without `/v4`, means the Effect 4 build. */
 const manifest = () => {
-  const { name, type, exports } = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"))
+  const { name, type, sideEffects, exports } = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"))
   const targets = Object.entries(exports).map(([path, target]) => [
     path,
     JSON.parse(JSON.stringify(target).replaceAll("./dist/v4/", "./dist/"))
   ])
-  return JSON.stringify({ name, type, private: true, exports: Object.fromEntries(targets) }, null, 2)
+  return JSON.stringify({ name, type, sideEffects, private: true, exports: Object.fromEntries(targets) }, null, 2)
 }
 
 /** Brings the mirror up to date. Unchanged files are left alone, so that a run which is using them is not disturbed. */

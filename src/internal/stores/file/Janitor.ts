@@ -68,7 +68,7 @@ export class Janitor {
         // This process may have written or read it again while it waited.
         const isBack = (): boolean => this.ledger.get(known.name)?.key !== undefined
         if (found === undefined || isBack()) return Effect.void
-        if (isSpared(known, found)) return Effect.sync(() => this.ledger.learn(found))
+        if (isSpared(known, found)) return Effect.sync(() => this.ledger.spare(found))
         return this.inTurn(
           found.key,
           Effect.suspend(() => {

@@ -55,12 +55,27 @@ export class Ledger {
     this.unsavedUses.add(name)
   }
 
-  /** Notes a file that was only looked at. */
+  /** Notes a file that was only looked at. It takes its place among the victims at the next `reorder`. */
   learn(facts: FileFacts): void {
     const usedAtMillis = Math.max(facts.usedAtMillis, this.files.get(facts.name)?.usedAtMillis ?? 0)
     this.advance(usedAtMillis)
     this.put({ ...facts, usedAtMillis })
+  }
+
+  reorder(): void {
     this.victims = []
+  }
+
+  /** Takes back a file that was to go, without sorting all the others again. */
+  spare(facts: FileFacts): void {
+    this.put(facts)
+    let [low, high] = [0, this.victims.length]
+    while (low < high) {
+      const middle = (low + high) >>> 1
+      if (this.victims[middle].usedAtMillis > facts.usedAtMillis) low = middle + 1
+      else high = middle
+    }
+    if (low > 0) this.victims.splice(low, 0, facts)
   }
 
   forget(name: string): void {

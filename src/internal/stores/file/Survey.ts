@@ -38,7 +38,7 @@ export class Survey {
         }
         const isNew = (name: string): boolean => !this.ledger.get(name) && !this.foreign.has(name) && isFileName(name)
         return Effect.andThen(
-          forEachFile(names.filter(isNew), (name) => this.measure(name)),
+          this.learnFrom(names.filter(isNew), (name) => this.measure(name)),
           forEachFile(names.filter(isTemporaryName), (name) => this.removeIfAbandoned(name))
         )
       })
@@ -56,7 +56,7 @@ export class Survey {
         this.rotation = start + REREAD_PER_CLEANUP
         const isDue = (index: number): boolean => (index - start + files.length) % files.length < REREAD_PER_CLEANUP
         const unsure = files.filter(({ key }, index) => key === undefined || isDue(index))
-        return forEachFile(unsure, ({ name }) => this.reread(name))
+        return this.learnFrom(unsure, ({ name }) => this.reread(name))
       })
     })
   }
@@ -82,6 +82,10 @@ export class Survey {
         usedAtMillis: usedAtOf(head.modifiedAtMillis)
       })
     })
+  }
+
+  private learnFrom<A>(files: ReadonlyArray<A>, visit: (file: A) => Effect.Effect<void, unknown>): Effect.Effect<void> {
+    return files.length === 0 ? Effect.void : Effect.map(forEachFile(files, visit), () => this.ledger.reorder())
   }
 
   private measure(name: string): Effect.Effect<void, unknown> {

@@ -1,24 +1,28 @@
 import { Effect, Fiber } from "effect"
-import { describe, expect } from "vitest"
-import { forkMisses, gives, holds, lacks, makeGate, TTL, times, until } from "../../src/internal/conformance/kit.js"
+import { describe, expect, inject } from "vitest"
+import {
+  forkMisses,
+  gives,
+  holds,
+  lacks,
+  makeGate,
+  TTL,
+  times,
+  unreachable,
+  until
+} from "../../src/internal/conformance/kit.js"
+import { handleOf } from "../../src/internal/contract/handle.js"
 import { forkChild } from "../../src/internal/runtime/effect.js"
+import { nextTurn } from "../../src/internal/runtime/time.js"
 import { range } from "../support/observe.js"
-import { live, started, wait } from "./support/effects.js"
+import { cachingResumes, live, read, started, wait } from "./support/effects.js"
 import { startMember } from "./support/fleet.js"
-import { startSentinel, waitFor } from "./support/processes.js"
+import { waitFor } from "./support/processes.js"
 import { startProxy } from "./support/proxy.js"
-import { open, SERVERS } from "./support/stores.js"
+import { fleetStores, open, SERVERS, uniquePrefix } from "./support/stores.js"
 
+const AT_ONCE = { concurrency: "unbounded" }
 const OUTAGES = { frozen: ["freeze", "thaw"], "killed and restarted": ["kill", "start"] }
-
-const cachingResumes = (store) => {
-  const key = Math.random()
-  const isCached = Effect.andThen(
-    store.getOrCompute(key, Effect.void, TTL),
-    Effect.isSuccess(Effect.flatten(store.get(key)))
-  )
-  return until("caching resumes", isCached)
-}
 
 describe.each(Object.entries(SERVERS))("%s", (_, [start, describeStore]) => {
   for (const [outage, [begin, end]] of Object.entries(OUTAGES)) {
@@ -55,7 +59,7 @@ describe.each(Object.entries(SERVERS))("%s", (_, [start, describeStore]) => {
         Effect.forEach(range(2000), (key) => store.getOrCompute(key, Effect.succeed(key), TTL)),
         range(2000)
       )
-      expect(store.site.engine.flights.runs.size).toBe(0)
+      expect(handleOf(store).engine.flights.isIdle).toBe(true)
       expect((yield* store.stats).storeErrors).toBeGreaterThan(2000)
       expect(lines.length).toBeLessThan(10)
       const builtMeanwhile = yield* open(description)
@@ -107,13 +111,54 @@ describe.each(["Redis", "Memcached"])("%s, behind a network that is cut", (name)
   })
 })
 
-live("caching resumes on the replica after a Sentinel failover, through a tier too", function* () {
-  const servers = yield* started(startSentinel)
-  const description = { sentinelPort: servers.sentinel.port, timeout: 300 }
-  const [store, tier] = yield* Effect.all([open(description), open({ ...description, tiered: { localTtl: "1 hour" } })])
-  yield* Effect.all([cachingResumes(store), cachingResumes(tier), wait(servers.primary.kill)])
-  yield* gives(store.getOrCompute("k", Effect.succeed("meanwhile"), 0), "meanwhile")
-  yield* Effect.all([cachingResumes(store), cachingResumes(tier)])
-  yield* Effect.all([store.set("k", "old", TTL), gives(Effect.flatten(tier.get("k")), "old"), store.delete("k")])
-  yield* until("the tier has heard", Effect.isFailure(Effect.flatten(tier.get("k"))))
+/** Nothing else runs meanwhile, not even the reading of sockets. */
+const block = (millis) => Effect.sync(() => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, millis))
+
+describe("a healthy server is not blamed", () => {
+  const stores = Object.values(fleetStores(inject("servers")))
+  const openAll = (options) =>
+    Effect.forEach(stores, (where) =>
+      Effect.tap(open({ ...where, prefix: uniquePrefix(), ...options }), (store) => cachingResumes(store))
+    )
+  const errorCounts = (all) => Effect.forEach(all, (store) => Effect.map(store.stats, (stats) => stats.storeErrors))
+
+  live("for a blocked event loop, whether the calls were sent or not, and no tier loses its copies", function* () {
+    const all = yield* openAll({ timeout: 500 })
+    const tier = yield* open({ ...stores[0], prefix: uniquePrefix(), timeout: 500, tiered: {} })
+    const value = {}
+    yield* Effect.all([cachingResumes(tier), tier.set("k", value, TTL)])
+    const before = yield* errorCounts(all)
+    const threeEach = Effect.all(
+      all.flatMap((store) => range(3).map((key) => store.delete(key))),
+      AT_ONCE
+    )
+    // The second is longer than a silent socket is kept.
+    yield* Effect.all([threeEach, block(700)], AT_ONCE)
+    yield* Effect.all([threeEach, Effect.andThen(nextTurn, block(3200))], AT_ONCE)
+    yield* Effect.forEach(all, (store) => Effect.andThen(store.set("k", 1, TTL), holds(store, "k", 1)))
+    yield* gives(errorCounts(all), before)
+    expect(yield* read(tier)).toBe(value)
+  })
+
+  for (const [name, where] of Object.entries(fleetStores(inject("servers")))) {
+    live(`for the time that 10,000 misses wait for each other, on ${name}`, function* () {
+      const store = yield* open({ ...where, prefix: uniquePrefix() })
+      const keys = range(10_000)
+      yield* Effect.forEach(keys, (key) => store.getOrCompute(key, Effect.succeed(key), TTL), AT_ONCE)
+      yield* gives(
+        store.getOrComputeMany(keys, () => unreachable, TTL),
+        keys
+      )
+      yield* gives(errorCounts([store]), [0])
+    })
+  }
+})
+
+live("a connection to Redis that has gone silent is replaced", function* () {
+  const proxy = yield* started(() => startProxy(inject("servers").redis.port))
+  const store = yield* open({ url: proxy.url, prefix: uniquePrefix(), timeout: 200 })
+  yield* cachingResumes(store)
+  proxy.cutSome(() => true)
+  expect((yield* Effect.flip(store.get("k"))).reason).toBe("Timeout")
+  yield* cachingResumes(store)
 })

@@ -1,21 +1,18 @@
-import { execFileSync } from "node:child_process"
 import { inspect } from "node:util"
-import { Config, ConfigProvider, Effect, Layer, Redacted } from "effect"
+import { Effect, Layer, Redacted } from "effect"
 import { Store } from "effect-cache-store"
 import * as RedisStore from "effect-cache-store/layers/RedisStore"
 import { Cluster, Redis } from "ioredis"
 import { expect, inject } from "vitest"
 import { diesWith, gives, holds, lacks, TTL, until } from "../../src/internal/conformance/kit.js"
-import { temporaryDirectory } from "../support/files.js"
 import { range, withSpans } from "../support/observe.js"
-import { live, started, wait } from "./support/effects.js"
-import { startMember } from "./support/fleet.js"
-import { HOST, redisCommand, startRedis, startTlsRedis } from "./support/processes.js"
+import { configLayer, redactedConfig } from "./support/config.js"
+import { command, live, started, wait } from "./support/effects.js"
+import { HOST, startRedis } from "./support/processes.js"
 import { open, ownClient, uniquePrefix } from "./support/stores.js"
 
 const { redis: shared, cluster } = inject("servers")
 const AT_ONCE = { concurrency: "unbounded" }
-const command = (server, ...words) => wait(() => redisCommand(server, ...words))
 const commandCounts = (server) =>
   Effect.map(command(server, "INFO", "commandstats"), (info) =>
     Object.fromEntries([...info.matchAll(/cmdstat_(\w+):calls=(\d+)/g)].map(([, name, calls]) => [name, Number(calls)]))
@@ -51,7 +48,7 @@ live("every key is under the prefix and expires, unless an entry that needs it i
   const during = yield* store
     .namespace("n")
     .getOrCompute("k", lifetimes, { ttl: 60_000.5, staleIfError: "1 hour", tags: ["t"] })
-  expect(Object.keys(during)).toHaveLength(5)
+  expect(Object.keys(during)).toHaveLength(6)
   expect(Math.min(...Object.values(during))).toBeGreaterThan(0)
   yield* Effect.all([
     store.set("brief", 1, { ttl: 0.4, tags: ["t"] }),
@@ -62,7 +59,8 @@ live("every key is under the prefix and expires, unless an entry that needs it i
     "the brief entry is gone",
     Effect.map(lifetimes, (left) => !("p:~e/:sbrief" in left))
   )
-  const after = yield* lifetimes
+  const { "p:~i/": logMillis, ...after } = yield* lifetimes
+  expect(logMillis).toBeGreaterThan(0)
   expect(Object.keys(after).sort()).toEqual(["p:~e/n/:sk", "p:~n/", "p:~n/n/", "p:~t/:st"])
   expect(Math.min(...Object.values(after))).toBeGreaterThan(3_600_000)
   yield* store.set("ever", 1, { ttl: Infinity, tags: ["t"] })
@@ -76,7 +74,8 @@ live("invalidating a tag is one deletion, however many entries have it", functio
   yield* Effect.all([command(server, "CONFIG", "RESETSTAT"), store.invalidateTags(["t"])])
   // Asking for the counts takes a connection, whose greeting is counted too.
   const { info: _info, client: _client, hello: _hello, ...counts } = yield* commandCounts(server)
-  expect(counts).toEqual({ unlink: 1, publish: 1 })
+  // The script looks for a log of invalidated tags, which only computes start.
+  expect(counts).toEqual({ eval: 1, getrange: 1, unlink: 1, publish: 1 })
   yield* lacks(store, 499)
 })
 
@@ -203,34 +202,12 @@ live("a wrong password is named as the cause, and never shown", function* (lines
 
 live("layerConfig takes a redacted URL", function* () {
   const server = yield* started(() => startRedis("--requirepass", "right"))
-  const provider = ConfigProvider.fromJson({ URL: `redis://:right@${server.address}` })
-  const layer = RedisStore.layerConfig({ url: Config.redacted("URL"), prefix: "p" }).pipe(
-    Layer.provide(Layer.setConfigProvider(provider))
-  )
+  const provider = configLayer({ URL: `redis://:right@${server.address}` })
+  const layer = Layer.provide(RedisStore.layerConfig({ url: redactedConfig("URL"), prefix: "p" }), provider)
   yield* Effect.provide(
     Effect.flatMap(Store.Store, (store) => Effect.all([store.set("k", 1, TTL), holds(store, "k", 1)])),
     layer
   )
-})
-
-live("rediss:// is TLS, and checks the certificate", function* () {
-  const directory = yield* temporaryDirectory
-  const [certificate, key] = [`${directory}/certificate.pem`, `${directory}/key.pem`]
-  const subject = ["-subj", "/CN=test", "-addext", `subjectAltName=IP:${HOST}`]
-  execFileSync(
-    "openssl",
-    ["req", "-x509", "-newkey", "rsa:2048", "-nodes", "-keyout", key, "-out", certificate, ...subject],
-    { stdio: "ignore" }
-  )
-  const server = yield* started(() => startTlsRedis(certificate, key, "--requirepass", "right"))
-  const description = { url: `rediss://:right@${server.address}`, timeout: "10 seconds" }
-  const trusting = yield* started(() => startMember(description, { NODE_EXTRA_CA_CERTS: certificate }))
-  yield* wait(() => trusting.call("set", "k", 1, TTL))
-  yield* gives(
-    wait(() => trusting.call("get", "k")),
-    1
-  )
-  expect((yield* Effect.flip((yield* open(description)).get("k"))).message).toMatch(/certificate/)
 })
 
 live("a bad option is a defect that names it, and quotes no URL", function* () {

@@ -8,9 +8,6 @@ import { badOption, MAX_TIMER_MILLIS, misuse } from "../../contract/options.js"
 import { type Client, Connection, isCluster } from "./Connection.js"
 import { replaceSilentSockets } from "./silence.js"
 
-export { type Client, Connection, clientPrefix, isCluster, primaries } from "./Connection.js"
-export { explain } from "./explain.js"
-
 export type ClusterNode = string | Redacted.Redacted | { readonly host: string; readonly port: number }
 
 interface Options {

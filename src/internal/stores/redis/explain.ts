@@ -25,7 +25,7 @@ export const isForbidden = (cause: unknown): boolean =>
 /** After a failover behind one address, a connection is still to the demoted server. */
 export const isDemoted = (cause: unknown): boolean => /^(READONLY|MASTERDOWN)/.test(wordsOf(cause))
 
-export const explain = (cause: unknown, isCluster = false): Trouble => {
+export const explain = (cause: unknown, isCluster: boolean): Trouble => {
   const { name, code } = innermost(cause)
   const said = wordsOf(cause)
   if (/^(WRONGPASS|NOAUTH|ERR .*(AUTH|password))/.test(said)) {

@@ -122,7 +122,7 @@ export const subscribe = (
           const { change, sender } = parseMessage(text)
           if (sender !== subscriber.name) subscriber.onChange(change)
         })
-        yield* join(redis, prefix.endsWith(":~") ? channelOf(connection, prefix) : prefix)
+        yield* join(redis, channelOf(connection, prefix))
         yield* ping(redis)
         connection.hasTier = true
         subscriber.onConnection(true)

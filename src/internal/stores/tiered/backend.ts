@@ -8,8 +8,6 @@ import { nowOf, withFiber } from "../../runtime/fiber.js"
 import type { LocalTier } from "./LocalTier.js"
 import type { Outage } from "./outage.js"
 
-type KeepsOffline = NamespaceBackend & { keepOffline?: (claimant: Claimant, entry: Entry, now: number) => void }
-
 /** Of a large read that failed, this many keys are all but sure to include one on the node that is down. */
 const KEYS_TO_PROBE = 64
 
@@ -19,8 +17,8 @@ const openNamespace = (
   outage: Outage | undefined,
   namespace: Namespace,
   twin: Namespace,
-  far: KeepsOffline
-): KeepsOffline => {
+  far: NamespaceBackend
+): NamespaceBackend => {
   const { path } = twin
   const near = local.open(path, namespace)
 
@@ -65,16 +63,16 @@ const openNamespace = (
   const tieredLease = (claimant: Claimant, lease: Lease): Lease => ({
     _tag: "Lease",
     ...(lease.holdTokens && { holdTokens: lease.holdTokens.bind(lease) }),
-    settle: (entry, now, ...rest) =>
+    settle: (entry, now, basis) =>
       writeThrough(
         claimant.forced ? "Key" : "Fill",
         claimant,
         entry,
         now,
-        () => lease.settle(entry, now, ...rest),
+        () => lease.settle(entry, now, basis),
         ({ stored }) => stored
       ),
-    release: (...args) => lease.release(...args)
+    release: (now, basis) => lease.release(now, basis)
   })
 
   return {

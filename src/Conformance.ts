@@ -16,14 +16,22 @@ import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
+import { addedTags } from "./internal/conformance/addedTags.js"
+import { changedArguments } from "./internal/conformance/arguments.js"
 import { batches } from "./internal/conformance/batches.js"
 import { closing } from "./internal/conformance/closing.js"
+import { context } from "./internal/conformance/context.js"
+import { cycles } from "./internal/conformance/cycles.js"
+import { inheritance } from "./internal/conformance/inheritance.js"
+import { inheritedInvalidation } from "./internal/conformance/inheritedInvalidation.js"
 import { invalidation } from "./internal/conformance/invalidation.js"
 import { keys } from "./internal/conformance/keys.js"
 import type { Rules } from "./internal/conformance/kit.js"
 import { oneCompute } from "./internal/conformance/oneCompute.js"
+import { softTimeouts } from "./internal/conformance/softTimeouts.js"
 import { staleness } from "./internal/conformance/staleness.js"
 import { time } from "./internal/conformance/time.js"
+import { transactions } from "./internal/conformance/transactions.js"
 import { values } from "./internal/conformance/values.js"
 import { randomToken } from "./internal/remote/token.js"
 import { scopedTest, withLoggers } from "./internal/runtime/testing.js"
@@ -33,11 +41,19 @@ const TIMEOUT_MILLIS = 60_000
 
 const CONTRACT: Readonly<Record<string, Rules>> = {
   "one compute": oneCompute,
+  "a compute's context": context,
+  cycles,
   "invalidation wins": invalidation,
   time,
   staleness,
+  softTimeout: softTimeouts,
   batches,
+  inherit: inheritance,
+  "inherit and invalidation": inheritedInvalidation,
+  addTags: addedTags,
+  aroundTransaction: transactions,
   "keys and namespaces": keys,
+  "changed arguments": changedArguments,
   "values and stats": values,
   "cleanup and closing": closing
 }

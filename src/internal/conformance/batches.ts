@@ -1,11 +1,15 @@
 import { assert } from "@effect/vitest"
 import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
+import type * as Scope from "effect/Scope"
+import * as Cached from "../../Cached.js"
+import type { Store } from "../../Store.js"
 import { forkChild } from "../runtime/effect.js"
 import {
   comesToHold,
   diesWith,
   failsWith,
+  forEachCase,
   forkMisses,
   gives,
   holds,
@@ -28,6 +32,25 @@ const doubler = (): { calls: Array<unknown>; compute(keys: ReadonlyArray<unknown
         return keys.map((key) => 2 * (key as number))
       })
   }
+}
+
+type Load = (
+  ids: ReadonlyArray<number>
+) => Effect.Effect<ReadonlyArray<unknown> | ReadonlyMap<number, unknown>, unknown>
+
+const REMEMBERING = { ttl: TTL, failureTtl: TTL } as const
+
+/** Both ways to batch, in the namespace "rows". */
+const LOADERS: Readonly<Record<string, (store: Store, load: Load) => Effect.Effect<Load, unknown, Scope.Scope>>> = {
+  getOrComputeMany: (store, load) =>
+    Effect.succeed((ids) => store.namespace<number, unknown>("rows").getOrComputeMany(ids, load, REMEMBERING)),
+  batched: (store, load) =>
+    Effect.map(
+      Cached.batched(load, { ...REMEMBERING, name: "rows", store }),
+      (row): Load =>
+        (ids) =>
+          Effect.forEach(ids, (id) => row(id), { concurrency: "unbounded" })
+    )
 }
 
 export const batches: Rules = {
@@ -122,5 +145,63 @@ export const batches: Rules = {
         store.getOrComputeMany([1, 2], () => Effect.fail("no"), TTL),
         "no"
       )
+    }),
+
+  "a batch's failure is remembered only against a key that failed alone": (kit) =>
+    forEachCase(kit, LOADERS, ({ store }, loader) =>
+      Effect.gen(function* () {
+        let calls = 0
+        const load = yield* loader(store, (ids) => {
+          calls++
+          return ids.includes(13) ? Effect.fail("no") : Effect.succeed(ids)
+        })
+        yield* failsWith(load([1, 13]), "no")
+        yield* gives(load([1]), [1])
+        yield* failsWith(load([13]), "no")
+        const before = calls
+        yield* failsWith(load([13]), "no")
+        assert.strictEqual(calls, before)
+      })
+    ),
+
+  "a batch may answer with a Map, and a key that is missing from it is a defect": (kit) =>
+    forEachCase(kit, LOADERS, ({ store }, loader) =>
+      Effect.gen(function* () {
+        const rows = new Map<number, unknown>([
+          [9, "not asked for"],
+          [2, undefined],
+          [1, "one"],
+          [3, "three"]
+        ])
+        const load = yield* loader(store, () => Effect.succeed(rows))
+        yield* gives(load([1, 2]), ["one", undefined])
+        yield* diesWith(load([4]), /Map/)
+        yield* Effect.all([lacks(store.namespace("rows"), 4), lacks(store.namespace("rows"), 9)])
+      })
+    ),
+
+  "the keys of a Map that answers a batch compare by content": ({ store }) =>
+    gives(
+      store.getOrComputeMany(
+        [{ id: 1 }, { id: 2 }],
+        () =>
+          Effect.succeed(
+            new Map([
+              [{ id: 2 }, "two"],
+              [{ id: 1 }, "one"]
+            ])
+          ),
+        TTL
+      ),
+      ["one", "two"]
+    ),
+
+  "a key that is invalidated and asked for again is in a batch once": ({ store }) =>
+    Effect.gen(function* () {
+      const { calls, compute } = doubler()
+      const double = yield* Cached.batched(compute, { name: "double", ttl: TTL, store })
+      const again = Effect.andThen(double.invalidate(1), double(1))
+      yield* gives(Effect.all([double(1), double(2), again], { concurrency: "unbounded" }), [2, 4, 2])
+      for (const keys of calls as Array<Array<number>>) assert.deepStrictEqual(keys, [...new Set(keys)])
     })
 }

@@ -4,9 +4,13 @@ import * as Fiber from "effect/Fiber"
 import type { DurationInput } from "../runtime/duration.js"
 import { forkChild } from "../runtime/effect.js"
 import { adjustClock } from "../runtime/testing.js"
+import { COMPUTES, KEY, REFRESHES } from "./computed.js"
 import {
   failsWith,
+  finish,
+  forEachCase,
   forkMisses,
+  forkUntil,
   gives,
   holds,
   joinAll,
@@ -158,5 +162,16 @@ export const invalidation: Rules = {
       yield* gate.end(Effect.succeed("v"))
       yield* Fiber.join(caller)
       yield* holds(store, "k", "v")
-    })
+    }),
+
+  "a compute is not stored when a tag of the entry that it replaces is invalidated": (kit) =>
+    forEachCase(kit, COMPUTES, ({ store, tag }, way, name) =>
+      Effect.gen(function* () {
+        const gate = yield* makeGate
+        const { call, entries } = yield* way(store, gate.compute, { ttl: TTL })
+        yield* entries.set(KEY, "old", { ttl: name in REFRESHES ? TTL : 0, staleIfError: TTL, tags: [tag("t")] })
+        const caller = yield* forkUntil(gate, call)
+        yield* Effect.all([store.invalidateTags([tag("t")]), finish(gate, caller, "outdated"), lacks(entries, KEY)])
+      })
+    )
 }

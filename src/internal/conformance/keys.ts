@@ -4,7 +4,7 @@ import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import * as Redacted from "effect/Redacted"
 import * as Schema from "effect/Schema"
-import { StoreError } from "../contract/StoreError.js"
+import { StoreError } from "../../Store.js"
 import { diesWith, holds, lacks, type Rules, TTL, unreachable } from "./kit.js"
 
 class UserId extends Schema.Class<UserId>("UserId")({ id: Schema.Number }) {}

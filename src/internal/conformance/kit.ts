@@ -1,5 +1,6 @@
 /** What the rules of the contract suite are written with. */
 import { assert } from "@effect/vitest"
+import * as Cause from "effect/Cause"
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
@@ -7,7 +8,7 @@ import * as Fiber from "effect/Fiber"
 import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
 import type { Store } from "../../Store.js"
-import { forkChild } from "../runtime/effect.js"
+import { catchCause, forkChild } from "../runtime/effect.js"
 import { defectOf } from "../runtime/testing.js"
 import { realSleep } from "../runtime/time.js"
 
@@ -111,3 +112,33 @@ export const diesWith = (effect: Effect.Effect<unknown, unknown>, message: RegEx
     assert.match(defect.message, message)
     return defect
   })
+
+/** Checks each case with a namespace and tags of its own. A failure names its case. */
+export const forEachCase = <Case>(
+  kit: Kit,
+  cases: Readonly<Record<string, Case>>,
+  check: (kit: Kit, item: Case, name: string) => Effect.Effect<unknown, unknown, Scope.Scope>
+): Effect.Effect<void, unknown> =>
+  Effect.forEach(
+    Object.entries(cases),
+    ([name, item]) => {
+      const own = { ...kit, store: kit.store.namespace(name), tag: (tag: string) => kit.tag(`${name}:${tag}`) }
+      return catchCause(Effect.scoped(check(own, item, name)), (cause) => {
+        const error = Cause.squash(cause)
+        if (error instanceof Error) error.message = `${name}: ${error.message}`
+        return Effect.failCause(cause)
+      })
+    },
+    { discard: true }
+  )
+
+/** Forks a call whose compute ends with `gate`, and returns when the compute has got that far. */
+export const forkUntil = <A, E>(gate: Gate, call: Effect.Effect<A, E>): Effect.Effect<Fiber.Fiber<A, E>> =>
+  Effect.tap(forkChild(call), () => gate.started)
+
+/** Lets the gate's compute succeed with `value`, which `caller` must then be given. */
+export const finish = (
+  gate: Gate,
+  caller: Fiber.Fiber<unknown, unknown>,
+  value: unknown
+): Effect.Effect<void, unknown> => Effect.andThen(gate.end(Effect.succeed(value)), gives(Fiber.join(caller), value))

@@ -1,11 +1,10 @@
 import { assert } from "@effect/vitest"
-import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
-import { forkChild, serviceKey } from "../runtime/effect.js"
-import { adjustClock, makeFiberLocal, yieldNow } from "../runtime/testing.js"
-import { diesWith, failsWith, forkMisses, gives, holds, makeGate, type Rules, TTL, times, unreachable } from "./kit.js"
+import { forkChild } from "../runtime/effect.js"
+import { adjustClock, yieldNow } from "../runtime/testing.js"
+import { failsWith, forkMisses, gives, holds, makeGate, type Rules, TTL, times, unreachable } from "./kit.js"
 
 export const oneCompute: Rules = {
   "100 concurrent callers share one compute, cold and again after expiry": ({ store }) =>
@@ -69,20 +68,6 @@ export const oneCompute: Rules = {
       yield* gives(store.getOrCompute("k", Effect.succeed("v"), TTL), "v")
     }),
 
-  "a compute has the first caller's context and fiber refs, and a Scope that closes when it ends": ({ store }) =>
-    Effect.gen(function* () {
-      const User = serviceKey<string>("User")
-      const locale = makeFiberLocal("locale", "en")
-      let released = false
-      const compute = Effect.gen(function* () {
-        yield* Effect.addFinalizer(() => Effect.sync(() => (released = true)))
-        return [yield* User, yield* locale.get, released]
-      })
-      const call = store.getOrCompute("k", compute, TTL)
-      yield* gives(locale.locally(Effect.provideService(call, User, "ada"), "fr"), ["ada", "fr", false])
-      assert.isTrue(released)
-    }),
-
   "computes nest 100 deep": ({ store }) => {
     const numbers = store.namespace<number, number>("numbers")
     const sum = (n: number): Effect.Effect<number> =>
@@ -93,21 +78,6 @@ export const oneCompute: Rules = {
       )
     return gives(sum(100), 5050)
   },
-
-  "a compute that reads its own key dies": ({ store }) =>
-    Effect.asVoid(diesWith(store.getOrCompute("k", store.getOrCompute("k", unreachable, TTL), TTL), /its own result/)),
-
-  "computes that wait for each other in a ring die": ({ store }) =>
-    Effect.gen(function* () {
-      const go = yield* Deferred.make<void>()
-      const link = (key: number): Effect.Effect<unknown> => {
-        const next = store.getOrCompute((key + 1) % 3, unreachable, TTL)
-        return diesWith(store.getOrCompute(key, Effect.andThen(Deferred.await(go), next), TTL), /its own result/)
-      }
-      const ring = yield* forkMisses(store, 3, Effect.forEach([0, 1, 2], link, { concurrency: "unbounded" }))
-      yield* Deferred.succeed(go, undefined)
-      yield* Fiber.join(ring)
-    }),
 
   "refresh replaces a fresh entry, and its failure keeps the old one": ({ store }) =>
     Effect.gen(function* () {

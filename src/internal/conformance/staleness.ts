@@ -4,13 +4,17 @@ import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
 import * as Logger from "effect/Logger"
 import { adjustClock, wasInterrupted, withLoggers } from "../runtime/testing.js"
+import { nextTurn } from "../runtime/time.js"
+import { KEY, READS } from "./computed.js"
 import {
   comesToHold,
   diesWith,
   dieWith,
   failsWith,
-  forkMisses,
+  forEachCase,
+  forkUntil,
   gives,
+  holds,
   lacks,
   makeGate,
   type Rules,
@@ -67,18 +71,33 @@ export const staleness: Rules = {
       yield* gives(store.getOrCompute("k", Effect.succeed("new"), REVALIDATED), "new")
     }),
 
-  "a refresh outlives a caller who joined it and left": ({ store }) =>
+  "a refresh outlives the reader who set it off, up to the end of the stale window": ({ store }) =>
     Effect.gen(function* () {
-      yield* store.set("k", "old", REVALIDATED)
-      yield* adjustClock(TTL)
+      yield* store.set("k", "old", { ...REVALIDATED, ttl: 0 })
       const gate = yield* makeGate
-      yield* store.getOrCompute("k", gate.compute, REVALIDATED)
-      yield* gate.started
-      yield* adjustClock(TTL)
-      yield* Effect.flatMap(forkMisses(store, 1, store.getOrCompute("k", unreachable, TTL)), Fiber.interrupt)
-      yield* gate.end(Effect.succeed("new"))
+      const reader = yield* forkUntil(
+        gate,
+        Effect.andThen(store.getOrCompute("k", gate.compute, REVALIDATED), Effect.never)
+      )
+      yield* Effect.all([Fiber.interrupt(reader), adjustClock(599_999), gate.end(Effect.succeed("new"))])
       yield* comesToHold(store, "k", "new")
     }),
+
+  "a refresh that hangs ends with the stale window, and the next caller computes": (kit) =>
+    forEachCase(kit, READS, ({ store }, way) =>
+      Effect.gen(function* () {
+        const gate = yield* makeGate
+        const computes = [gate.compute, Effect.succeed("new")]
+        const { call, entries } = yield* way(
+          store,
+          Effect.suspend(() => computes.shift() ?? unreachable),
+          REVALIDATED
+        )
+        yield* entries.set(KEY, "old", { ...REVALIDATED, ttl: 0 })
+        yield* Effect.all([gives(call, "old"), gate.started, nextTurn, adjustClock(TTL), gate.interrupted])
+        yield* Effect.all([gives(call, "new"), holds(entries, KEY, "new")])
+      })
+    ),
 
   "staleIfError stands in for a failure or a defect, within its window": ({ store }) =>
     Effect.gen(function* () {

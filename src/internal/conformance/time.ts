@@ -95,11 +95,14 @@ export const time: Rules = {
         staleWhileRevalidate: Number.NaN,
         staleIfError: -1,
         failureTtl: "x",
+        softTimeout: "soon",
+        inherit: "yes",
         tags: "t"
       }
       for (const [name, value] of Object.entries(bad)) {
         const options = { ttl: TTL, [name]: value } as const
-        yield* diesWith(store.set("k", "other", options), new RegExp(`${name} must be`))
+        if (!["softTimeout", "inherit"].includes(name))
+          yield* diesWith(store.set("k", "other", options), new RegExp(`${name} must be`))
         yield* diesWith(store.getOrCompute("missing", unreachable, options), new RegExp(`${name} must be`))
       }
       yield* diesWith(store.set("k", "other", Number.NaN), /ttl must be/)

@@ -53,10 +53,11 @@ export class Model {
 
   start(wanted, options, isBackground) {
     if (wanted.length === 0) return
-    const compute = { state: "running", options, isBackground, keys: wanted.map(({ key }) => key) }
+    const compute = { state: "running", options, keys: wanted.map(({ key }) => key) }
     compute.flights = wanted.map(({ key, stale }) => ({
       key,
       compute,
+      heldUntil: isBackground ? stale.revalidateUntil : undefined,
       tags: [...options.tags, ...(stale?.tags ?? [])]
     }))
     this.flights.push(...compute.flights)
@@ -79,18 +80,18 @@ export class Model {
         return { value: entry.value }
       }
       if (isNew) missing.push({ key, stale: entry })
-      return { key, mayFallBack: entry !== undefined, landed: failure && { failed: true } }
+      return { key, mayFallBack: entry !== undefined, outcome: failure && { failed: true } }
     })
     this.start(missing, options, false)
     this.start(stale, options, true)
-    for (const part of parts) if (part.key && !part.landed) part.flight = this.flightOf(part.key)
-    this.callers.push({ parts })
+    for (const part of parts) if (part.key && !part.outcome) part.flight = this.flightOf(part.key)
+    this.callers.push({ parts, softAt: this.now + options.softTimeout })
     this.answer()
   }
 
   refresh(key, options) {
     for (const list of ["failures", "flights"]) this[list] = this[list].filter((item) => item.key !== key)
-    this.start([{ key }], options, false)
+    this.start([{ key, stale: this.find(key) }], options, false)
     this.callers.push({ parts: [{ key, flight: this.flightOf(key) }] })
   }
 
@@ -99,36 +100,64 @@ export class Model {
     const { options } = compute
     for (const flight of compute.flights) {
       const { key } = flight
-      flight.landed = succeeds ? { value: `${key}#${this.computes.indexOf(compute)}` } : { failed: true }
+      flight.outcome = succeeds ? { value: `${key}#${this.computes.indexOf(compute)}` } : { failed: true }
       if (!this.flights.includes(flight)) continue
       this.flights = this.flights.filter((other) => other !== flight)
       this.failures = this.failures.filter((failure) => failure.key !== key)
-      if (succeeds) this.write(key, flight.landed.value, options)
-      else this.failures.push({ key, tags: options.tags, until: this.now + options.failureTtl })
+      if (succeeds) this.write(key, flight.outcome.value, options)
+      else if (compute.keys.length === 1)
+        this.failures.push({ key, tags: options.tags, until: this.now + options.failureTtl })
     }
     this.answer()
   }
 
   interrupt(caller) {
     caller.result = "interrupted"
-    const isWanted = (compute) =>
-      compute.isBackground ||
-      this.callers.some(({ result, parts }) => !result && parts.some(({ flight }) => flight?.compute === compute))
-    for (const compute of this.computes.filter((compute) => compute.state === "running" && !isWanted(compute))) {
-      compute.state = "interrupted"
-      this.flights = this.flights.filter((flight) => flight.compute !== compute)
-    }
+    this.answer()
   }
 
+  /** Every duration is a multiple of this step. */
+  advance(step) {
+    this.now += step
+    for (const caller of this.callers.filter(({ result, softAt }) => !result && softAt === this.now)) {
+      for (const part of caller.parts.filter(({ flight }) => flight && !flight.outcome)) {
+        part.standIn = this.fallbackOf(part)
+        if (part.standIn && this.flights.includes(part.flight)) part.flight.heldUntil ??= part.standIn.fallbackUntil
+      }
+    }
+    for (const flight of this.computes.flatMap(({ flights }) => flights)) {
+      if (!(flight.heldUntil <= this.now)) continue
+      flight.heldUntil = undefined
+      if (!this.isAwaited(flight)) this.flights = this.flights.filter((other) => other !== flight)
+    }
+    this.answer()
+  }
+
+  fallbackOf({ key, mayFallBack }) {
+    const entry = mayFallBack ? this.find(key) : undefined
+    return entry && this.now < entry.fallbackUntil ? entry : undefined
+  }
+
+  isAwaited(flight) {
+    return this.callers.some(({ result, parts }) => !result && parts.some((part) => part.flight === flight))
+  }
+
+  /** Answers the callers who have nothing left to wait for, and interrupts the computes that nobody wants. */
   answer() {
     for (const caller of this.callers) {
-      if (caller.result || caller.parts.some(({ flight }) => flight && !flight.landed)) continue
+      if (caller.result || caller.parts.some(({ flight, standIn }) => flight && !flight.outcome && !standIn)) continue
       const values = caller.parts.map((part) => {
-        const { value, failed } = part.flight?.landed ?? part.landed ?? part
-        const entry = failed && part.mayFallBack ? this.find(part.key) : undefined
-        return entry && this.now < entry.fallbackUntil ? entry.value : value
+        const { value, failed } = part.standIn ?? part.flight?.outcome ?? part.outcome ?? part
+        return failed ? this.fallbackOf(part)?.value : value
       })
       caller.result = values.includes(undefined) ? "failed" : values
+    }
+    const isWanted = (flight) => flight.heldUntil !== undefined || this.isAwaited(flight)
+    for (const compute of this.computes.filter(
+      ({ state, flights }) => state === "running" && !flights.some(isWanted)
+    )) {
+      compute.state = "interrupted"
+      this.flights = this.flights.filter((flight) => flight.compute !== compute)
     }
   }
 }

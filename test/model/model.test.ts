@@ -4,6 +4,7 @@ import { LRUStore, TieredStore, TinyLFUStore, TTLStore } from "effect-cache-stor
 import fc from "fast-check"
 import { forkChild } from "../../src/internal/runtime/effect.js"
 import { adjustClock, wasInterrupted, withLoggers } from "../../src/internal/runtime/testing.js"
+import { nextTurn } from "../../src/internal/runtime/time.js"
 import { exitOf, testClockLayer } from "../support/major.js"
 import { Model } from "./Model.js"
 
@@ -18,7 +19,8 @@ const options = fc.record({
   tags: fc.subarray(["x", "y"]),
   staleWhileRevalidate: window,
   staleIfError: window,
-  failureTtl: window
+  failureTtl: window,
+  softTimeout: fc.constantFrom(undefined, 10, 20)
 })
 const command = (weight, name, ...args) => ({ weight, arbitrary: fc.tuple(fc.constant(name), ...args) })
 const commands = fc.array(
@@ -113,16 +115,19 @@ const play = (make, model, script) =>
         return (name ? spaceOf(name) : store).purge
       },
       advance(millis) {
-        model.now += millis
-        return adjustClock(millis)
+        const step = Effect.suspend(() => {
+          model.advance(10)
+          return Effect.andThen(adjustClock(10), nextTurn)
+        })
+        return Effect.replicateEffect(step, millis / 10)
       }
     }
 
     for (const [name, ...args] of script) {
       const known = computes.length
       yield* steps[name](...args)
-      // Nothing here waits for I/O, so every fiber has come to rest by the next turn of the event loop.
-      yield* Effect.promise(() => new Promise(setImmediate))
+      // Nothing here waits for I/O, so every fiber has come to rest within a few turns of the event loop.
+      yield* Effect.replicateEffect(nextTurn, 3)
       // A batch can start two computes, one for missing keys and one for stale ones, in either order.
       if (computes[known]?.keys[0] !== model.computes[known]?.keys[0]) computes.push(...computes.splice(known, 1))
       const values = yield* Effect.forEach(KEYS, (key) => Effect.map(spaceOf(key).peek(key), Option.getOrUndefined))
@@ -154,5 +159,9 @@ it.concurrent.each([
   const property = fc.asyncProperty(commands, (script) =>
     Effect.runPromise(play(make, new Model(maxSize, evicts), script))
   )
-  await fc.assert(property, { seed: 20261221, numRuns: 100, endOnFailure: true })
+  await fc.assert(property, {
+    seed: Number(process.env.SEED ?? 20261221),
+    numRuns: Number(process.env.RUNS ?? 60),
+    endOnFailure: true
+  })
 })

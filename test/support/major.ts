@@ -27,3 +27,5 @@ export const metricsOf = (namespace) =>
 
 /** A tracer that makes its spans with `span`. */
 export const tracerOf = (span) => Tracer.make({ span, context: (f) => f() })
+
+export const withClock = Effect.withClock

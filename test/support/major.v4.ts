@@ -1,5 +1,5 @@
 /** What tests need that differs between Effect's majors, and `Conformance` has no use for. This is Effect 4's side. */
-import { Effect, Layer, Metric, Tracer } from "effect"
+import { Clock, Effect, Layer, Metric, Tracer } from "effect"
 import { TestClock } from "effect/testing"
 
 export { FileSystem } from "effect/FileSystem"
@@ -25,3 +25,5 @@ export const metricsOf = (namespace) =>
 
 /** A tracer that makes its spans with `span`. */
 export const tracerOf = (span) => Tracer.make({ span })
+
+export const withClock = (effect, clock) => Effect.provideService(effect, Clock.Clock, clock)

@@ -1,0 +1,134 @@
+/** Sizes at which a stack that grows would overflow, and work that is more than linear would outlast the test. */
+import { expect } from "@effect/vitest"
+import { Effect, Fiber } from "effect"
+import { Cached, LRUStore, Store, TTLStore } from "effect-cache-store"
+import {
+  failsWith,
+  finish,
+  forkMisses,
+  forkUntil,
+  gives,
+  holds,
+  lacks,
+  makeGate,
+  TTL,
+  unreachable,
+  until
+} from "../../src/internal/conformance/kit.js"
+import { INHERIT } from "../../src/internal/conformance/parts.js"
+import { range, withSpans } from "../support/observe.js"
+import { AT_ONCE, KINDS, test, testOn } from "./stores.js"
+
+const DEPTH = 5000
+const { memory, "a backend": backend } = KINDS
+
+const nest = (store, last, options, depth = DEPTH) =>
+  depth === 0
+    ? last
+    : store.getOrCompute(
+        depth,
+        Effect.suspend(() => nest(store, last, options, depth - 1)),
+        options
+      )
+
+testOn({ memory, backend }, "computes nest 5,000 deep, with a span in the last", function* (store) {
+  yield* gives(
+    nest(
+      store,
+      Effect.withSpan(
+        Effect.map(Effect.currentSpan, ({ name }) => name),
+        "last"
+      ),
+      TTL
+    ),
+    "last"
+  )
+})
+
+test("a failure, an interruption and a closing pass through 5,000 nested computes, under a tracer too", function* () {
+  const store = yield* memory
+  yield* withSpans(() => failsWith(nest(store, Effect.fail("no"), TTL), "no"))
+  const [interrupted, closed] = [yield* makeGate, yield* makeGate]
+  yield* Effect.flatMap(forkUntil(interrupted, nest(store, interrupted.compute, TTL)), Fiber.interrupt)
+  yield* interrupted.interrupted
+  yield* Effect.scoped(Effect.flatMap(memory, (store) => forkUntil(closed, nest(store, closed.compute, TTL))))
+  yield* closed.interrupted
+})
+
+test("a cached function recurses 5,000 deep", function* () {
+  const count = yield* Cached.perKey(
+    (n) => (n === 0 ? Effect.succeed(0) : Effect.map(count(n - 1), (rest) => rest + 1)),
+    { name: "count", ttl: TTL, store: memory }
+  )
+  yield* gives(count(DEPTH), DEPTH)
+})
+
+test("a change passes through 500 entries that inherit from one another", function* () {
+  const store = yield* memory
+  yield* nest(store, Effect.as(store.get("part"), "v"), INHERIT, 500)
+  yield* Effect.all([holds(store, 500, "v"), store.set("part", 1, TTL), lacks(store, 500), lacks(store, 1)])
+})
+
+test("entries that reach one part by a billion paths are built and invalidated", function* () {
+  const store = yield* memory
+  const level = (n, side) =>
+    n === 0
+      ? store.get("part")
+      : store.getOrCompute(
+          [n, side],
+          Effect.suspend(() => Effect.as(Effect.all([level(n - 1, 0), level(n - 1, 1)]), "v")),
+          INHERIT
+        )
+  yield* Effect.all([level(30, 0), holds(store, [30, 0], "v"), store.delete("part"), lacks(store, [30, 0])])
+})
+
+test("8,000 computes that each wait for the one before all end", function* () {
+  const store = yield* memory
+  const gate = yield* makeGate
+  const link = (key) =>
+    store.getOrCompute(
+      key,
+      key === 0 ? gate.compute : Effect.map(store.getOrCompute(key - 1, unreachable, TTL), (n) => n + 1),
+      TTL
+    )
+  const chain = yield* forkMisses(store, 15_999, Effect.forEach(range(8000), link, AT_ONCE))
+  yield* Effect.all([gate.end(Effect.succeed(0)), gives(Fiber.join(chain), range(8000))])
+})
+
+test("warm takes 50,000 inputs, and works out each key once or twice", function* () {
+  let keys = 0
+  const key = (id) => ++keys && id
+  const cached = yield* Cached.perKey(Effect.succeed, { name: "f", ttl: TTL, store: memory, key })
+  yield* gives(cached.warm(range(50_000)), [])
+  expect((yield* cached.stats).size).toBe(50_000)
+  expect(keys).toBeLessThanOrEqual(100_000)
+})
+
+for (const [how, run] of Object.entries({
+  "as an Effect": (call) => call,
+  "at once": (call) => void Effect.runSync(call)
+})) {
+  test(`10,000 callbacks that each remove the next entry from another store, ${how}, all run`, function* (lines) {
+    let removed = 0
+    const onRemove = (key) => ++removed && run(stores[(key + 1) % 2].delete(key + 1))
+    const stores = [yield* TTLStore.make({ onRemove }), yield* LRUStore.make({ maxSize: 10_000, onRemove })]
+    yield* Effect.forEach(range(10_000), (key) => stores[key % 2].set(key, "v", TTL))
+    yield* stores[0].delete(0)
+    yield* until(
+      "every entry has left",
+      Effect.sync(() => removed === 10_000 || lines.length > 0)
+    )
+    expect(lines).toEqual([])
+  })
+}
+
+test("a transaction repeats 20,000 invalidations, made 5,000 transactions deep", function* () {
+  const store = yield* memory
+  const gate = yield* makeGate
+  const work = Effect.forEach(range(20_000), (key) => store.delete(key))
+  const nested = range(DEPTH).reduce((inner) => Store.aroundTransaction(inner), work)
+  const transaction = yield* forkUntil(gate, Store.aroundTransaction(Effect.andThen(nested, gate.compute)))
+  yield* Effect.forEach(range(20_000), (key) => store.set(key, "old", TTL))
+  yield* finish(gate, transaction, "committed")
+  expect((yield* store.stats).size).toBe(0)
+})

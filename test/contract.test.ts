@@ -7,14 +7,14 @@ import { lruCacheStore } from "../examples/adapters/lruCacheStore.js"
 import { temporaryFileStore } from "./support/files.js"
 import { memoryKeyValueStore } from "./support/major.js"
 
-const RULES = 148
+const RULES = 151
 
 const local = LRUStore.layer({ maxSize: 1000 })
 
 Conformance.suite("TTLStore", TTLStore.layer())
 Conformance.suite("LRUStore", local)
 Conformance.suite("TinyLFUStore", TinyLFUStore.layer({ maxSize: 1000 }))
-Conformance.suite("TinyLFUStore by bytes", TinyLFUStore.layer({ maxBytes: 1_000_000, onRemove: () => {} }))
+Conformance.suite("TinyLFUStore by bytes", TinyLFUStore.layer({ maxBytes: 4_000_000, onRemove: () => {} }))
 Conformance.suite("FileStore", temporaryFileStore)
 Conformance.suite("TieredStore over files", TieredStore.layer({ local, remote: temporaryFileStore }))
 Conformance.suite("TieredStore over memory", TieredStore.layer({ local, remote: TTLStore.layer() }))

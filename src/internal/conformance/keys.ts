@@ -19,7 +19,15 @@ const distinctKeys = (): Array<unknown> => [
   ...[["a:b", "c"], ["a", "b:c"], ["a,b"], ["a", "b"], [undefined], [null], { a: undefined }, { id: 1 }],
   ...["a b", "a\nb", "a\r\nget b", "*", "../../etc", "é".repeat(300), "\ud800", "\ud801", "K", "k"],
   ...[`${LONG}a`, `${LONG}b`, new Date(1), new Date(2), new URL("https://example.com/a"), "https://example.com/a"],
-  ...[new Uint8Array([1]), new Uint8Array([2]), new Map([[1, 2]]), new Map([[2, 1]]), new Set([1]), new Set([[1, 2]])],
+  ...[
+    new Uint8Array([1]),
+    new Uint8Array([2]),
+    new Int8Array([1]),
+    new Map([[1, 2]]),
+    new Map([[2, 1]]),
+    new Set([1]),
+    new Set([[1, 2]])
+  ],
   ...[Option.some(1), Option.none(), new UserId({ id: 1 }), new OrderId({ id: 1 }), new Point({ id: 1 })],
   ...[Redacted.make("a"), Redacted.make("b"), "a"]
 ]
@@ -38,6 +46,14 @@ export const keys: Rules = {
       const entries = Object.entries({ x: 1, y: 2 })
       yield* store.set({ a: new Set([1, 2]), b: new Map(entries) }, "v", TTL)
       yield* holds(store, { b: new Map(entries.toReversed()), a: new Set([2, 1]) }, "v")
+    }),
+
+  "an object from a query parser is plain data, as a key and as a value": ({ store }) =>
+    Effect.gen(function* () {
+      const query = Object.assign(Object.create(Object.create(null)), { page: 1 })
+      yield* store.set(query, query, TTL)
+      const back = yield* store.getOrCompute({ page: 1 }, unreachable, TTL)
+      assert.deepStrictEqual({ ...(back as object) }, { page: 1 })
     }),
 
   "a key's content is taken at the call": ({ store }) =>

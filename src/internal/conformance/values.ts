@@ -1,5 +1,12 @@
 import { assert } from "@effect/vitest"
+import * as BigDecimal from "effect/BigDecimal"
+import * as Chunk from "effect/Chunk"
+import * as Data from "effect/Data"
+import * as Duration from "effect/Duration"
 import * as Effect from "effect/Effect"
+import * as Equal from "effect/Equal"
+import * as HashMap from "effect/HashMap"
+import * as HashSet from "effect/HashSet"
 import * as Option from "effect/Option"
 import * as Schema from "effect/Schema"
 import { gives, type Rules, TTL, unreachable } from "./kit.js"
@@ -24,11 +31,42 @@ export const values: Rules = {
         date: new Date(1_700_000_000_000),
         map: new Map<unknown, unknown>([[{ a: 1 }, new Set([undefined])]]),
         bytes: new Uint8Array([0, 1, 255, 7]).subarray(1, 3),
+        floats: new Float32Array([0.5]),
+        url: new URL("https://example.com/a?b#c"),
         json: JSON.parse('{"__proto__": 1, "constructor": null}'),
         missing: undefined
       }
       yield* gives(store.getOrCompute("k", Effect.succeed(value), TTL), value)
       yield* gives(store.getOrCompute("k", unreachable, TTL), value)
+    }),
+
+  "Effect's data types come back equal without a schema, and plain data that looks like one stays plain": ({ store }) =>
+    Effect.gen(function* () {
+      const { Circle } = Data.taggedEnum<Data.TaggedEnum<{ Circle: { readonly radius: number } }>>()
+      const data: Array<unknown> = [
+        ...[Option.some(Chunk.of(Duration.millis(1))), Option.none(), HashMap.make(["a", 1]), HashSet.make(1)],
+        ...[BigDecimal.make(15n, 1), Circle({ radius: 1 })]
+      ]
+      const plain = { _id: "Option", _tag: "Some", value: 1 }
+      const values = store.namespace<string, { data: Array<unknown>; plain: unknown }>("values")
+      yield* values.set("k", { data, plain }, TTL)
+      const back = yield* values.getOrCompute("k", unreachable, TTL)
+      for (const [index, item] of data.entries()) assert.isTrue(Equal.equals(back.data[index], item), String(item))
+      assert.deepStrictEqual(back.plain, plain)
+      assert.isFalse(Option.isOption(back.plain))
+    }),
+
+  "a schema's fields come back as they went in": ({ store }) =>
+    Effect.gen(function* () {
+      const schema = Schema.Struct({
+        took: Schema.Duration,
+        at: Schema.Option(Schema.Date),
+        note: Schema.NullishOr(Schema.String)
+      })
+      const runs = store.namespace<string, typeof schema.Type>("runs", { schema })
+      yield* runs.set("k", { took: Duration.seconds(2), at: Option.some(new Date(1)), note: undefined }, TTL)
+      const { took, at, note } = yield* runs.getOrCompute("k", unreachable, TTL)
+      assert.deepStrictEqual([Duration.toMillis(took), Option.getOrNull(at), note], [2000, new Date(1), undefined])
     }),
 
   "an instance comes back through its namespace's schema": ({ store }) =>

@@ -1,8 +1,8 @@
 /** One process of a fleet. It builds the store that its argument describes, and does what its parent sends. */
-import { Deferred, Effect, Logger, Option } from "effect"
+import { once } from "node:events"
+import { Deferred, Effect, Option } from "effect"
+import { quietly } from "./quietly.js"
 import { open } from "./stores.js"
-
-const quietly = Effect.provide(Logger.remove(Logger.defaultLogger))
 
 const program = Effect.gen(function* () {
   const store = (yield* open(JSON.parse(process.argv[2]))).namespace("fleet")
@@ -23,6 +23,7 @@ const program = Effect.gen(function* () {
     release: (key, value) => Deferred.succeed(release.get(key), value),
     get: (key) => Effect.map(store.get(key), Option.getOrNull),
     set: (key, value, options) => store.set(key, value, options),
+    refresh: (key, value, options) => store.refresh(key, Effect.succeed(value), options),
     delete: (key) => store.delete(key),
     invalidateTags: (tags) => store.invalidateTags(tags),
     purge: () => store.purge,
@@ -35,7 +36,7 @@ const program = Effect.gen(function* () {
     )
   )
   process.send({ id: 0 })
-  yield* Effect.async((resume) => void process.on("disconnect", () => resume(Effect.void)))
+  yield* Effect.promise(() => once(process, "disconnect"))
 })
 
 await Effect.runPromise(quietly(Effect.scoped(program)))

@@ -5,6 +5,17 @@ const src = fileURLToPath(new URL("./src", import.meta.url))
 /** In the mirror these have lost the `.v4` from their names. */
 const EFFECT_4_ONLY = "**/*.v4.*"
 
+// Effect 4's vitest reports failures with this, which Node 20 lacks.
+Map.groupBy ??= (items, keyOf) => {
+  const groups = new Map()
+  for (const [index, item] of [...items].entries()) {
+    const key = keyOf(item, index)
+    if (groups.has(key)) groups.get(key).push(item)
+    else groups.set(key, [item])
+  }
+  return groups
+}
+
 export default defineConfig({
   resolve: {
     alias: [

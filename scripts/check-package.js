@@ -16,7 +16,7 @@ const SUBPATHS = Object.keys(exports)
   .map((path) => path.slice("./v4".length))
 const NEEDS_A_PEER = { 3: /Redis|Memcached|Conformance|HttpCache/, 4: /Redis|Memcached|Conformance/ }
 /** These import what one major lacks altogether, so Node reports it, with the advice in the path that it quotes. */
-const CANNOT_LINK = /HttpCache|Conformance/
+const CANNOT_LINK = { 3: /HttpCache|Conformance/, 4: /HttpCache/ }
 const ADVICE = { 3: /Import "effect-cache-store" instead/, 4: /Import "effect-cache-store\/v4" instead/ }
 const ADVICE_IN_PATH = {
   3: /on-effect-3-import\/effect-cache-store\//,
@@ -44,7 +44,7 @@ const useRightEntries = async (cwd, major) => {
 }
 
 const useWrongEntries = async (cwd, major) => {
-  await install(cwd, "ioredis@5", "memcache@1")
+  await install(cwd, "ioredis@5", "memcache@1", `@effect/vitest@${major === 3 ? "0.30" : "4"}`)
   for (const path of SUBPATHS) {
     const entry = ENTRIES[major === 3 ? 4 : 3] + path
     const { failed, stderr } = await attempt(process.execPath, ["--input-type=module", "-e", `import "${entry}"`], {
@@ -52,7 +52,7 @@ const useWrongEntries = async (cwd, major) => {
     })
     assert.ok(failed, `${entry} loads on Effect ${major}`)
     const [message] = /^\w*Error.*/m.exec(stderr)
-    assert.match(message, (CANNOT_LINK.test(path) ? ADVICE_IN_PATH : ADVICE)[major], `${entry}: ${message}`)
+    assert.match(message, (CANNOT_LINK[major].test(path) ? ADVICE_IN_PATH : ADVICE)[major], `${entry}: ${message}`)
   }
 }
 

@@ -1,8 +1,10 @@
 /** The data source. It stands for a database, and knows nothing of caching. */
-import { Context, type Duration, Effect, HashMap, Layer, Ref } from "effect"
-import { PRODUCTS, type Product } from "./products.js"
+import { Context, type Duration, Effect, Hash, HashMap, Layer, Ref } from "effect"
+import { PRODUCT_IDS, PRODUCTS, type Product } from "./products.js"
 
 const PRICE_STEP_CENTS = 100
+
+const pickFor = (visitor: string): string => PRODUCT_IDS[Math.abs(Hash.string(visitor)) % PRODUCT_IDS.length]
 
 export class Catalogue extends Context.Tag("storefront/Catalogue")<
   Catalogue,
@@ -10,6 +12,7 @@ export class Catalogue extends Context.Tag("storefront/Catalogue")<
     readonly count: Effect.Effect<number>
     /** The product exists: the routes see to that. */
     readonly product: (id: string) => Effect.Effect<Product>
+    readonly recommend: (visitor: string) => Effect.Effect<Product>
     readonly raisePrice: (id: string) => Effect.Effect<void>
   }
 >() {
@@ -25,6 +28,7 @@ export class Catalogue extends Context.Tag("storefront/Catalogue")<
         return {
           count: Effect.map(read, HashMap.size),
           product: (id) => Effect.map(read, HashMap.unsafeGet(id)),
+          recommend: (visitor) => Effect.map(read, HashMap.unsafeGet(pickFor(visitor))),
           raisePrice: (id) => Ref.update(products, HashMap.modify(id, raise))
         }
       })
@@ -34,6 +38,7 @@ export class Catalogue extends Context.Tag("storefront/Catalogue")<
   static readonly endless: Layer.Layer<Catalogue> = Layer.succeed(Catalogue, {
     count: Effect.succeed(Infinity),
     product: (id) => Effect.succeed({ id, name: id, blurb: "", cents: 0 }),
+    recommend: () => Effect.succeed(PRODUCTS[0]),
     raisePrice: () => Effect.void
   })
 }

@@ -2,6 +2,3 @@ import { Data } from "effect"
 
 /** Trouble that the person at the terminal can mend. It is printed as one line, with no stack. */
 export class CommandError extends Data.TaggedError("CommandError")<{ readonly message: string }> {}
-
-/** Quotes what the person typed. A line break in it stays on the line. */
-export const quoted = (text: string): string => JSON.stringify(text)

@@ -1,9 +1,9 @@
 /** The cached pieces that pages are assembled from. */
-import { Clock, Duration, Effect, Hash, type Scope } from "effect"
-import { Cached, type Store } from "effect-cache-store"
+import { Clock, Duration, Effect, type Scope } from "effect"
+import { Cached, Store } from "effect-cache-store"
 import { Catalogue } from "./Catalogue.js"
 import type { Html } from "./html.js"
-import { PRODUCT_IDS, productTag } from "./products.js"
+import { productTag } from "./products.js"
 import * as views from "./views.js"
 
 export interface Fragment extends Html {
@@ -17,9 +17,6 @@ const LIFETIME = { ttl: FRAGMENT_TTL, staleWhileRevalidate: "10 minutes" } as co
 
 const stamped = ({ markup }: Html): Effect.Effect<Fragment> =>
   Effect.map(Clock.currentTimeMillis, (renderedAtMillis) => ({ markup, renderedAtMillis }))
-
-/** The product that a visitor's panel recommends. */
-const pickFor = (visitor: string): string => PRODUCT_IDS[Math.abs(Hash.string(visitor)) % PRODUCT_IDS.length]
 
 const renderHeader = (): Effect.Effect<Fragment, never, Catalogue> =>
   Effect.gen(function* () {
@@ -36,7 +33,10 @@ const renderCard = (id: string): Effect.Effect<Fragment, never, Catalogue> =>
 const renderPanel = (visitor: string): Effect.Effect<Fragment, never, Catalogue> =>
   Effect.gen(function* () {
     const catalogue = yield* Catalogue
-    return yield* stamped(views.panel(visitor, yield* catalogue.product(pickFor(visitor))))
+    const pick = yield* catalogue.recommend(visitor)
+    // Only the catalogue's answer says which product the panel shows.
+    yield* Store.addTags([productTag(pick.id)])
+    return yield* stamped(views.panel(visitor, pick))
   })
 
 export type CachedCard = Cached.CachedFunction<[id: string], Fragment>
@@ -50,6 +50,6 @@ export class Fragments extends Effect.Service<Fragments>()("storefront/Fragments
   scoped: Effect.all({
     header: Cached.single(renderHeader, { name: "header", ...LIFETIME }),
     card: cachedCard(LIFETIME),
-    panel: Cached.perKey(renderPanel, { name: "panel", ...LIFETIME, tags: (visitor) => [productTag(pickFor(visitor))] })
+    panel: Cached.perKey(renderPanel, { name: "panel", ...LIFETIME })
   })
 }) {}

@@ -1,7 +1,8 @@
 /** What the command line asks for. */
 import { parseArgs } from "node:util"
 import { Data, Effect } from "effect"
-import { CommandError, quoted } from "./CommandError.js"
+import { quoted } from "../../src/internal/command/text.js"
+import { CommandError } from "./CommandError.js"
 
 export type Command = Data.TaggedEnum<{
   Help: Record<never, never>
@@ -14,7 +15,7 @@ export const Command = Data.taggedEnum<Command>()
 export const HELP = `npm start                             send the shop some requests and print what happened
 npm start -- --serve                  keep the shop up on 127.0.0.1, at PORT (3000)
 npm start -- --serve --no-http-cache  the same, with only the fragments cached
-npm start -- --trace FILE --size N    replay a log of keys, one a line, in a store of N entries
+npm start -- --trace FILE --size N    replay a log or a list of keys in a store of N entries
                                       (FILE is - for standard input; --size may be repeated)
 
 STORE                ttl (default), lru, tinylfu, redis, memcached, file or tiered

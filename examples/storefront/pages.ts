@@ -1,11 +1,11 @@
 /** The public pages: the same for everyone, so whole responses are cached. */
-import { type HttpApp, HttpRouter, type HttpServerRequest, HttpServerResponse } from "@effect/platform"
+import { type HttpApp, HttpRouter, HttpServerResponse } from "@effect/platform"
 import { Effect, type Scope } from "effect"
 import type { Store } from "effect-cache-store"
 import * as HttpCache from "effect-cache-store/HttpCache"
 import { Fragments } from "./Fragments.js"
 import { labelHeader, labelled, labelPage } from "./labels.js"
-import { PRODUCT_IDS, PRODUCTS, productPath, productTag } from "./products.js"
+import { PRODUCT_IDS, PRODUCTS, productPath } from "./products.js"
 import * as views from "./views.js"
 
 export interface Pages {
@@ -28,15 +28,10 @@ const page = (title: string, ids: ReadonlyArray<string>): HttpApp.Default<never,
     })
   })
 
-/** The router accepts other spellings of a product's path. Those get every tag: too many costs only a render. */
-const pageTags = ({ url }: HttpServerRequest.HttpServerRequest): ReadonlyArray<string> => {
-  const shown = PRODUCT_IDS.find((id) => productPath(id) === url.split("?")[0])
-  return (shown === undefined ? PRODUCT_IDS : [shown]).map(productTag)
-}
-
 export const makePages = (httpCache: boolean): Effect.Effect<Pages, never, Store.Store | Scope.Scope> =>
   Effect.gen(function* () {
-    const cache = httpCache ? yield* HttpCache.make({ name: "pages", ttl: "10 seconds", tags: pageTags }) : undefined
+    // With `inherit`, a page goes when one of its fragments does, so it needs no tags of its own.
+    const cache = httpCache ? yield* HttpCache.make({ name: "pages", ttl: "10 seconds", inherit: true }) : undefined
     const route = (path: `/${string}`, app: HttpApp.Default<never, Fragments>) =>
       HttpRouter.makeRoute("GET", path, labelPage(cache === undefined ? app : cache(app)))
     return {

@@ -19,5 +19,5 @@ export const PRODUCT_IDS: ReadonlyArray<string> = PRODUCTS.map(({ id }) => id)
 
 export const productPath = (id: string): `/${string}` => `/products/${id}`
 
-/** Whatever shows a product carries its tag: its card, a visitor's panel, a whole page. */
+/** A fragment that shows a product carries its tag, and a page inherits the tags of its fragments. */
 export const productTag = (id: string): string => `product:${id}`

@@ -5,7 +5,8 @@ import { LRUStore, type Store, TieredStore, TinyLFUStore, TTLStore } from "effec
 import * as FileStore from "effect-cache-store/layers/FileStore"
 import * as MemcachedStore from "effect-cache-store/layers/MemcachedStore"
 import * as RedisStore from "effect-cache-store/layers/RedisStore"
-import { CommandError, quoted } from "./CommandError.js"
+import { quoted } from "../../src/internal/command/text.js"
+import { CommandError } from "./CommandError.js"
 import { callerPath } from "./callerPath.js"
 
 export type StoreLayer = Layer.Layer<Store.Store, CommandError | ConfigError.ConfigError>

@@ -2,9 +2,9 @@
 import { HttpClient, type HttpClientError, HttpClientRequest } from "@effect/platform"
 import { Array as Arr, Duration, Effect } from "effect"
 import { Store } from "effect-cache-store"
+import { table } from "../../src/internal/command/text.js"
 import { Fragments } from "./Fragments.js"
 import { productPath, productTag } from "./products.js"
-import { table } from "./table.js"
 
 const PRODUCT = "kettle"
 const CROWD = 100
@@ -35,19 +35,22 @@ export const tour = (
           Effect.replicateEffect(get(path), requests, { concurrency: "unbounded" })
         )
         const prices = Arr.dedupe(pages.map(firstPrice)).join(" ")
-        return [what, `${Duration.toMillis(time).toFixed(1)} ms`, String((yield* renders) - before), prices]
+        return { what, time: `${Duration.toMillis(time).toFixed(1)} ms`, renders: (yield* renders) - before, prices }
       })
 
     // The first request of a process mostly measures Node loading its HTTP code.
     yield* get("/stats")
     const rows = [yield* visit("Home page, fragments warmed at start", "/")]
     yield* store.purge
-    rows.push(yield* visit("Home page, cold", "/"))
-    rows.push(yield* visit("Home page, warm", "/"))
+    const cold = yield* visit("Home page, cold", "/")
+    const warm = yield* visit("Home page, warm", "/")
+    rows.push(cold, warm)
     yield* store.invalidateTags([productTag(PRODUCT)])
     rows.push(yield* visit(`${CROWD} simultaneous requests for a cold product`, productPath(PRODUCT), CROWD))
     rows.push(yield* visit("Home page, before a price change", "/"))
     yield* Effect.flatMap(client.post(`${productPath(PRODUCT)}/price`), (response) => response.text)
     rows.push(yield* visit("Home page, after its tag is invalidated", "/"))
-    return table([["Request", "Time", "Renders", "Kettle"], ...rows])
+    const cells = rows.map(({ what, time, renders, prices }) => [what, time, String(renders), prices])
+    const summary = `The cold page took ${cold.time}, and the warm page took ${warm.time}.`
+    return `${table([["Request", "Time", "Renders", "Kettle"], ...cells])}\n\n${summary}`
   })

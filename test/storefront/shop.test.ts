@@ -57,11 +57,14 @@ describe("the shop", () => {
     expect((await get("/")).labels).toEqual({ page: "hit", ...everyFragment("hit") })
   })
 
-  it("labels a fragment past its ttl as stale, in a cached page too", async () => {
+  it("labels a fragment past its ttl as stale, and does not keep the page that shows it", async () => {
     const { get, advance } = await open()
     advance(31_000)
     expect((await get("/products/mug")).labels).toEqual({ page: "rendered", header: "stale", mug: "stale" })
-    expect((await get("/products/mug")).labels).toEqual({ page: "hit", header: "stale", mug: "stale" })
+    expect((await get("/products/mug")).labels.page).toBe("rendered")
+    await expect
+      .poll(async () => (await get("/products/mug")).labels)
+      .toEqual({ page: "hit", header: "hit", mug: "hit" })
   })
 
   it("assembles every page when the page cache is off", async () => {

@@ -59,6 +59,8 @@ export const expectTrueTour = ({ code, stdout, stderr }) => {
     ["Home page, before a price change", "0", "$49.00"],
     ["Home page, after its tag is invalidated", "1", "$50.00"]
   ])
+  const [, [, cold], [, warm]] = rows
+  expect(stdout).toContain(`The cold page took ${cold}, and the warm page took ${warm}.`)
 }
 
 export const expectOneLineError = ({ code, stdout, stderr }, message) => {

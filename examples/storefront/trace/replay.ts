@@ -1,10 +1,10 @@
 /** Replays a log through the cached product card, in every store at once, so that the log is read only once. */
 import { type ConfigError, Console, Duration, Effect, Layer, type Scope, Stream } from "effect"
+import { count, percent, table } from "../../../src/internal/command/text.js"
 import { Catalogue } from "../Catalogue.js"
 import type { CommandError } from "../CommandError.js"
 import { type CachedCard, cachedCard } from "../Fragments.js"
 import { traceStores } from "../stores.js"
-import { count, table } from "../table.js"
 import { readKeys } from "./readKeys.js"
 
 const PROGRESS_STEP = 100_000
@@ -40,7 +40,7 @@ const showProgress = (before: number, after: number): Effect.Effect<void> =>
 const rowOf = ({ name, size, card }: Contender): Effect.Effect<Array<string>> =>
   Effect.map(card.stats, ({ hits, misses, computes }) => {
     const requests = hits + misses
-    return [name, count(size), count(requests), count(computes), `${((100 * hits) / requests).toFixed(1)}%`]
+    return [name, count(size), count(requests), count(computes), percent(hits / requests)]
   })
 
 /** A table with a row for each store and size. */

@@ -1,10 +1,12 @@
 /** Failed invalidations, on a backend whose answers the test controls. test/servers/replay.test.ts has real servers. */
+import { renameSync, symlinkSync, unlinkSync } from "node:fs"
 import { Deferred, Effect, Fiber, Option } from "effect"
 import { Store } from "effect-cache-store"
 import { expect } from "vitest"
 import { gives, holds, lacks, TTL, until } from "../src/internal/conformance/kit.js"
 import { forkChild } from "../src/internal/runtime/effect.js"
 import { liveTest } from "../src/internal/runtime/testing.js"
+import { openFileStore, temporaryDirectory } from "./support/files.js"
 import { range, withLogs } from "./support/observe.js"
 
 const test = (name, body) =>
@@ -143,3 +145,17 @@ test("a closing store tries once more, and warns of what is still not acknowledg
     expect(lines).toEqual(isStillDown ? [expect.stringContaining("closed with 1 of its invalidations")] : [])
   }
 })
+
+liveTest("a delete that failed while a FileStore's directory was away holds when it is back", () =>
+  Effect.gen(function* () {
+    const directory = `${yield* temporaryDirectory}/cache`
+    const [store, other] = yield* Effect.all([openFileStore({ directory }), openFileStore({ directory })])
+    yield* store.set("k", "old", TTL)
+    renameSync(directory, `${directory}.away`)
+    symlinkSync(directory, directory)
+    yield* Effect.flip(store.delete("k"))
+    unlinkSync(directory)
+    renameSync(`${directory}.away`, directory)
+    yield* Effect.all([comesBack(store, {}), lacks(store, "k"), comesToLack(other, "k")])
+  })
+)

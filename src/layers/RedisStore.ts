@@ -6,9 +6,9 @@
  * @example
  * ```ts
  * import { Config } from "effect"
- * import * as RedisStore from "effect-cache-store/layers/RedisStore"
+ * import * as RedisStore from "effect-cache-store/v4/layers/RedisStore"
  *
- * export const CacheLive = RedisStore.layerConfig({ url: Config.redacted("REDIS_URL"), prefix: "shop" })
+ * export const CacheLive = RedisStore.layerConfig({ url: Config.Redacted("REDIS_URL"), prefix: "shop" })
  * ```
  *
  * @module

@@ -6,11 +6,11 @@
  *
  * @example
  * ```ts
- * import { LRUStore, TieredStore } from "effect-cache-store"
- * import * as RedisStore from "effect-cache-store/layers/RedisStore"
+ * import { TieredStore, TTLStore } from "effect-cache-store/v4"
+ * import * as RedisStore from "effect-cache-store/v4/layers/RedisStore"
  *
  * export const CacheLive = TieredStore.layer({
- *   local: LRUStore.layer({ maxSize: 10_000 }),
+ *   local: TTLStore.layer(),
  *   remote: RedisStore.layer({ url: "redis://127.0.0.1:6379" })
  * })
  * ```

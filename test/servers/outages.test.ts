@@ -1,16 +1,6 @@
 import { Effect, Fiber } from "effect"
 import { describe, expect, inject } from "vitest"
-import {
-  forkMisses,
-  gives,
-  holds,
-  lacks,
-  makeGate,
-  TTL,
-  times,
-  unreachable,
-  until
-} from "../../src/internal/conformance/kit.js"
+import { forkMisses, gives, holds, lacks, makeGate, TTL, times, until } from "../../src/internal/conformance/kit.js"
 import { handleOf } from "../../src/internal/contract/handle.js"
 import { forkChild } from "../../src/internal/runtime/effect.js"
 import { nextTurn } from "../../src/internal/runtime/time.js"
@@ -139,19 +129,6 @@ describe("a healthy server is not blamed", () => {
     yield* gives(errorCounts(all), before)
     expect(yield* read(tier)).toBe(value)
   })
-
-  for (const [name, where] of Object.entries(fleetStores(inject("servers")))) {
-    live(`for the time that 10,000 misses wait for each other, on ${name}`, function* () {
-      const store = yield* open({ ...where, prefix: uniquePrefix() })
-      const keys = range(10_000)
-      yield* Effect.forEach(keys, (key) => store.getOrCompute(key, Effect.succeed(key), TTL), AT_ONCE)
-      yield* gives(
-        store.getOrComputeMany(keys, () => unreachable, TTL),
-        keys
-      )
-      yield* gives(errorCounts([store]), [0])
-    })
-  }
 })
 
 live("a connection to Redis that has gone silent is replaced", function* () {

@@ -15,7 +15,7 @@ import { range } from "../support/observe.js"
 import { startBalancer } from "./support/balancer.js"
 import { cachingResumes, comesToCopy, comesToRead, command, live, read, started, wait } from "./support/effects.js"
 import { startMember } from "./support/fleet.js"
-import { freePort, HOST, startCluster, startRedis, startSentinel, startTlsRedis } from "./support/processes.js"
+import { freePort, HOST, startRedis, startSentinel, startTlsRedis } from "./support/processes.js"
 import { startProxy } from "./support/proxy.js"
 import { open, ownClient, uniquePrefix } from "./support/stores.js"
 
@@ -180,16 +180,14 @@ describe("ACLs", () => {
     rights.split(" ")
   )
   const KINDS = {
-    "a server": [startRedis, (url) => ({ url })],
-    "a cluster": [startCluster, (url) => ({ cluster: [url] })]
+    "a server": [[shared], (url) => ({ url })],
+    "a cluster": [cluster, (url) => ({ cluster: [url] })]
   }
 
-  for (const [kind, [start, at]] of Object.entries(KINDS)) {
+  for (const [kind, [nodes, at]] of Object.entries(KINDS)) {
     live(`on ${kind}, the documented rights are enough, and those for pub/sub only matter to tiers`, function* (lines) {
-      const server = yield* started(start)
-      const nodes = server.nodes ?? [server]
       const grant = (rights) => Effect.forEach(nodes, (node) => command(node, "ACL", "SETUSER", "shop", ...rights))
-      const description = { ...at(`redis://shop:secret@${nodes[0].address}`), prefix: "shop", timeout }
+      const description = { ...at(`redis://shop:secret@${HOST}:${nodes[0].port}`), prefix: "shop", timeout }
       yield* grant(STORE_RIGHTS)
       const store = yield* open(description)
       yield* worksFully(store)

@@ -107,6 +107,13 @@ describe("a copy of an entry that was built from another", () => {
   }
 })
 
+live("an entry that inherits is not built from a copy that lags", function* () {
+  const description = { ...stores.Memcached, prefix: uniquePrefix(), timeout: "10 seconds" }
+  const [tier, writer] = yield* Effect.all([open({ ...description, tiered }), open(description)])
+  yield* Effect.all([tier.set("k", "old", TTL), writer.set("k", "new", TTL), gives(read(tier), "old")])
+  yield* gives(tier.getOrCompute("page", read(tier), { ttl: TTL, inherit: true }), "new")
+})
+
 live("closing a tiered store calls no onRemove, and leaves no copy in a local store that lives on", function* () {
   const removed = []
   const options = { maxSize: 10, onRemove: (key) => void removed.push(key) }
@@ -171,6 +178,15 @@ describe("outageTtl", () => {
       yield* Effect.all([wait(server.start), comesToRead(store, undefined), cachingResumes(store)])
     })
   }
+
+  live("a value that is kept while Redis is frozen outlasts the tier's subscription, in a batch too", function* () {
+    const server = yield* started(startRedis)
+    const store = yield* open({ url: server.url, timeout: 200, tiered: { outageTtl: "1 hour" } })
+    yield* Effect.all([cachingResumes(store), wait(server.freeze)])
+    const askMany = (value) => store.getOrComputeMany([1, 2], (keys) => Effect.succeed(keys.map(() => value)), TTL)
+    yield* Effect.all([askMany("kept"), Effect.sleep(600), gives(askMany("again"), ["kept", "kept"])])
+    yield* Effect.all([wait(server.thaw), comesToRead(store, undefined, 1)])
+  })
 
   live("a value is kept for outageTtl, and no longer than its own ttl", function* () {
     const url = `redis://${HOST}:${yield* wait(freePort)}`

@@ -1,5 +1,4 @@
 import { crc32 } from "node:zlib"
-import { BigDecimal, Chunk, Data, DateTime, Duration, Either, HashMap, HashSet, List, Redacted } from "effect"
 import fc from "fast-check"
 import { describe, expect, it } from "vitest"
 import { keyId } from "../src/internal/contract/key.js"
@@ -113,31 +112,6 @@ describe("keys", () => {
       expect(keyId(JSON.parse(sorted(a))) === keyId(JSON.parse(a))).toBe(true)
     }
   )
-
-  it("Effect's data types compare by content", () => {
-    const samples = (n) =>
-      [
-        ...[
-          Either.left(n),
-          Either.right(n),
-          Chunk.of(n),
-          List.of(n),
-          HashSet.make(n),
-          HashMap.make([n, 0]),
-          Data.tuple(n)
-        ],
-        ...[
-          Duration.millis(n),
-          DateTime.unsafeMake(n),
-          BigDecimal.unsafeFromNumber(n),
-          Data.struct({ n }),
-          Redacted.make(n)
-        ]
-      ].map(keyId)
-    expect(samples(1)).toEqual(samples(1))
-    expect(new Set([...samples(1), ...samples(2)]).size).toBe(24)
-    expect(keyId([Redacted.make("hunter2")])).not.toContain("hunter2")
-  })
 
   it("a small key that unfolds into a huge one is refused", () => {
     expect(() => keyId(range(60).reduce((inner) => [inner, inner], []))).toThrow("over 1 MiB")

@@ -2,12 +2,13 @@ import { Effect, Exit, Scope } from "effect"
 import { LRUStore, TinyLFUStore, TTLStore } from "effect-cache-store"
 import { describe, expect, it } from "vitest"
 import { diesWith, gives, holds, TTL, unreachable } from "../src/internal/conformance/kit.js"
+import { handleOf } from "../src/internal/contract/handle.js"
 import { provideScope } from "../src/internal/runtime/effect.js"
 import { adjustClock, scopedTest } from "../src/internal/runtime/testing.js"
 import { held, range, withLogs } from "./support/observe.js"
 
 const fill = (store, keys, options = TTL) => Effect.forEach(keys, (key) => store.set(key, key, options))
-const tableOf = (store) => store.site.engine.backend.memory.table
+const tableOf = (store) => handleOf(store).backend.memory.table
 
 describe("LRUStore", () => {
   const uses = {

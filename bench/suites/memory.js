@@ -26,33 +26,53 @@ const bytesPerEntry = (open, size, keys) =>
     return bytes / size
   }).pipe(Effect.scoped)
 
-const stores = Object.entries({ LRUStore, TTLStore, TinyLFUStore }).map(([name, { make }]) => [
-  name,
-  (maxSize) => Effect.map(make({ maxSize }), (store) => (key) => store.set(key, "value", TTL))
-])
+const STORES = Object.entries({ LRUStore, TTLStore, TinyLFUStore })
+const ours = (make, optionsOf) => (maxSize) =>
+  Effect.map(make({ maxSize }), (store) => (key) => store.set(key, "value", optionsOf(key)))
+
+const WINDOWS = { ttl: TTL, staleWhileRevalidate: "1 minute", staleIfError: "1 day" }
+/** For each kind of entry: its options, and the most bytes that it should take. */
+const KINDS = {
+  plain: [() => TTL, 90],
+  "stale windows": [() => WINDOWS, 110],
+  "a shared tag": [() => ({ ttl: TTL, tags: ["products"] }), 130],
+  "stale windows and a shared tag": [() => ({ ...WINDOWS, tags: ["products"] }), 130],
+  "a tag of its own": [(key) => ({ ttl: TTL, tags: [key] })]
+}
+
 const lruCache = (max) =>
   Effect.map(
     Effect.sync(() => new LRUCache({ max, ttl: 3_600_000 })),
     (cache) => (key) => Effect.sync(() => cache.set(key, "value"))
   )
 const effectCache = (capacity) =>
-  Effect.map(Cache.make({ capacity, timeToLive: TTL, lookup: () => value }), (cache) => (key) => cache.get(key))
+  Effect.map(
+    Cache.make({ capacity, timeToLive: TTL, lookup: () => value }),
+    (cache) => (key) => ("get" in cache ? cache.get(key) : Cache.get(cache, key))
+  )
 
 await suite(function* () {
   const all = keysOf(1_000_000)
   const cases = [
-    ["100,000 entries", 100_000, all.slice(0, 100_000), 110],
-    ["1,000,000 entries", 1_000_000, all, 110],
-    ["100,000 entries after 300,000 evictions", 100_000, all.slice(0, 400_000), 110]
+    ["100,000 entries", 100_000, all.slice(0, 100_000), Object.keys(KINDS)],
+    ["100,000 entries after 300,000 evictions", 100_000, all.slice(0, 400_000), Object.keys(KINDS).slice(0, 4)],
+    ["1,000,000 entries", 1_000_000, all, ["plain"]]
   ]
-  for (const [, open] of stores) yield* bytesPerEntry(open, 1000, all.slice(0, 20_000))
-  for (const [label, size, keys, atMost] of cases) {
+  for (const [, { make }] of STORES) {
+    for (const [optionsOf] of Object.values(KINDS))
+      yield* bytesPerEntry(ours(make, optionsOf), 1000, all.slice(0, 5000))
+  }
+  for (const [label, size, keys, kinds] of cases) {
     const theirs = yield* bytesPerEntry(lruCache, size, keys)
-    for (const [name, open] of stores) {
-      const row = { work: `memory, ${name}, ${label}`, ours: yield* bytesPerEntry(open, size, keys), unit: "B" }
-      report({ ...row, peer: "lru-cache", theirs, atMost })
-      if (name === "LRUStore" && keys.length === 100_000)
-        report({ ...row, peer: "Effect's Cache", theirs: yield* bytesPerEntry(effectCache, size, keys) })
+    for (const kind of kinds) {
+      const [optionsOf, atMost] = KINDS[kind]
+      for (const [name, { make }] of STORES) {
+        const bytes = yield* bytesPerEntry(ours(make, optionsOf), size, keys)
+        const row = { work: `memory, ${name}, ${kind}, ${label}`, ours: bytes, unit: "B" }
+        report({ ...row, peer: "lru-cache", theirs, atMost })
+        if (name === "LRUStore" && kind === "plain" && keys.length === 100_000)
+          report({ ...row, peer: "Effect's Cache", theirs: yield* bytesPerEntry(effectCache, size, keys) })
+      }
     }
   }
 })

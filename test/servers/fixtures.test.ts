@@ -1,17 +1,17 @@
 import { readFileSync, writeFileSync } from "node:fs"
-import { expect, it } from "@effect/vitest"
-import { Effect, Option, TestClock } from "effect"
+import { Effect, Option } from "effect"
 import { Store } from "effect-cache-store"
 import { MemcacheNode } from "memcache"
-import { inject } from "vitest"
+import { expect, inject, it } from "vitest"
 import { gives, holds, lacks, unreachable } from "../../src/internal/conformance/kit.js"
+import { adjustClock, scopedTest } from "../../src/internal/runtime/testing.js"
 import { placement } from "../../src/internal/stores/memcached/placement.js"
 import { parseMessage } from "../../src/internal/stores/redis/messages.js"
 import { openFileStore, temporaryDirectory } from "../support/files.js"
 import { withLogs } from "../support/observe.js"
 import { wait } from "./support/effects.js"
 import { HOST, redisCommand } from "./support/processes.js"
-import { KEYS, Money, settings, VALUE, visit } from "./support/samples.js"
+import { KEYS, Money, NO_SUCH_KEY, settings, VALUE, visit } from "./support/samples.js"
 import { open } from "./support/stores.js"
 
 const { redis, memcached } = inject("servers")
@@ -21,12 +21,12 @@ const fixture = (name) =>
 /** Each puts a fixture's contents into a real backend, and opens a store on it. */
 const LOADERS = {
   redis: (contents) =>
-    Effect.zipRight(
+    Effect.andThen(
       wait(() => redisCommand(redis, "MSET", ...contents.flat())),
       open({ url: redis.url, prefix: "fixture" })
     ),
   memcached: (contents) =>
-    Effect.zipRight(
+    Effect.andThen(
       wait(async () => {
         const node = new MemcacheNode(HOST, memcached[0].port)
         await node.connect()
@@ -45,7 +45,7 @@ const LOADERS = {
     const texts = new Map(contents)
     return Store.fromBackend({
       holds: "text",
-      get: (key) => Effect.sync(() => Option.fromNullable(texts.get(key))),
+      get: (key) => Effect.sync(() => (texts.has(key) ? Option.some(texts.get(key)) : Option.none())),
       set: (key, text) => Effect.sync(() => texts.set(key, text)),
       delete: (key) => Effect.sync(() => texts.delete(key))
     })
@@ -53,11 +53,13 @@ const LOADERS = {
 }
 
 for (const [name, load] of Object.entries(LOADERS)) {
-  it.scoped(`what format 1 stored in ${name} opens, whole`, () =>
+  scopedTest(`what format 1 stored in ${name} opens, whole`, () =>
     withLogs(() =>
       Effect.gen(function* () {
         const store = yield* load(Object.entries(fixture(name)))
-        yield* Effect.forEach(KEYS, (key, index) => holds(store.namespace("keys"), key, index))
+        yield* Effect.forEach(KEYS, (key, index) =>
+          key === NO_SUCH_KEY ? Effect.void : holds(store.namespace("keys"), key, index)
+        )
         const deep = store.namespace("a/é").namespace("n".repeat(300))
         yield* Effect.all([
           holds(deep, "value", VALUE),
@@ -72,7 +74,7 @@ for (const [name, load] of Object.entries(LOADERS)) {
         yield* cache.invalidate("/page?a=1")
         expect((yield* visit(store, "rendered again")).text).toBe("rendered again")
 
-        yield* Effect.all([TestClock.adjust("1 hour"), lacks(store, "text")])
+        yield* Effect.all([adjustClock("1 hour"), lacks(store, "text")])
         yield* gives(store.getOrCompute("text", Effect.fail("no"), 0), "<p>")
         yield* Effect.all([store.invalidateTags(["a tag"]), lacks(deep, "value")])
       })

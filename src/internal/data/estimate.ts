@@ -157,6 +157,3 @@ export class Estimate {
 }
 
 const isLongString = (value: unknown): value is string => typeof value === "string" && isBetterCopied(value)
-
-export const estimateEntryBytes = (id: string | number, value: unknown): number =>
-  96 + new Estimate().add(id).add(value).bytes

@@ -1,24 +1,14 @@
 /** What the fixtures in `test/fixtures` hold. They were written at time 0, and are never written again. */
-import { HttpApp, HttpServerResponse } from "@effect/platform"
-import {
-  BigDecimal,
-  Chunk,
-  Data,
-  DateTime,
-  Duration,
-  Effect,
-  Either,
-  HashMap,
-  HashSet,
-  List,
-  Option,
-  Redacted,
-  Schema
-} from "effect"
+import { BigDecimal, Chunk, Duration, Effect, HashMap, HashSet, Option, Redacted, Schema } from "effect"
 import { Cached } from "effect-cache-store"
 import * as HttpCache from "effect-cache-store/HttpCache"
+import { HttpServerResponse, webHandler } from "../../http/major.js"
+import { left, OWN_VALUES, struct, utc } from "../../values/major.js"
 
 export class Money extends Schema.Class("Money")({ cents: Schema.BigInt }) {}
+
+/** In the place of a key that this major of Effect cannot make. */
+export const NO_SUCH_KEY = Symbol()
 
 export const KEYS = [
   ...["plain", "with space", "é\ud800", "k".repeat(2000), "\0", 7, -1.5e21, Number.NaN, 7n, true, null, undefined],
@@ -32,14 +22,14 @@ export const KEYS = [
   ],
   ...[
     Option.some(1),
-    Either.left(1),
+    left(1),
     Redacted.make("secret"),
     new Money({ cents: 1n }),
-    Data.struct({ _tag: "A" }),
+    struct({ _tag: "A" }),
     Chunk.of(1),
-    List.of(1)
+    OWN_VALUES.list ?? NO_SUCH_KEY
   ],
-  ...[HashMap.make([1, 2]), HashSet.make(1), Duration.seconds(1), DateTime.unsafeMake(1), BigDecimal.make(10n, 1)]
+  ...[HashMap.make([1, 2]), HashSet.make(1), Duration.seconds(1), utc(1), BigDecimal.make(10n, 1)]
 ]
 
 export const VALUE = {
@@ -58,7 +48,7 @@ export const visit = (store, body) =>
   Effect.gen(function* () {
     const cache = yield* HttpCache.make({ name: "pages", ttl: "1 hour", store })
     const app = cache(Effect.succeed(HttpServerResponse.text(body, { headers: { vary: "accept-language" } })))
-    const handler = HttpApp.toWebHandlerRuntime(yield* Effect.runtime())(app)
+    const handler = yield* webHandler(app)
     const request = new Request("http://shop.example/page?a=1", { headers: { "accept-language": "fr" } })
     return { cache, text: yield* Effect.promise(async () => (await handler(request)).text()) }
   })

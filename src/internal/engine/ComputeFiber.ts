@@ -1,6 +1,7 @@
 import * as Effect from "effect/Effect"
+import { callback } from "../runtime/effect.js"
 import { type AnyFiber, withFiber } from "../runtime/fiber.js"
-import { awaitEnd, hasEnded, type Launch, schedule, signalInterrupt, startFiber } from "../runtime/fork.js"
+import { hasEnded, type Launch, schedule, signalInterrupt, startFiber } from "../runtime/fork.js"
 
 /**
  * Starting a fiber, interrupting it and waking its waiters all happen on the caller's stack, which saves a trip through
@@ -26,6 +27,8 @@ const onShallowStack = (fiber: AnyFiber, task: () => void): void => {
 export class ComputeFiber {
   /** From its first step until its end. */
   running: AnyFiber | undefined = undefined
+  /** It is still in its first steps, on the stack of the caller who started it. */
+  isStarting = false
 
   /** `onEnd` is called once, when the fiber and its children have ended or it is clear that it will never start. */
   constructor(
@@ -48,8 +51,10 @@ export class ComputeFiber {
     })
     let fiber: AnyFiber
     try {
+      this.isStarting = true
       fiber = startFiber(launch, first, ++nested <= MAX_NESTED)
     } finally {
+      this.isStarting = false
       nested--
     }
     if (hasEnded(fiber)) {
@@ -67,7 +72,11 @@ export class ComputeFiber {
   }
 
   await(): Effect.Effect<unknown> {
-    return this.running === undefined ? Effect.void : awaitEnd(this.running)
+    return callback<void>((resume) => {
+      const fiber = this.running
+      if (fiber === undefined) resume(Effect.void)
+      else fiber.addObserver(() => onShallowStack(fiber, () => resume(Effect.void)))
+    })
   }
 
   private end(): void {

@@ -22,7 +22,7 @@ export class Dependencies implements Dependent, Surroundings {
   /** The tags that count towards the limit: all but those of namespaces. */
   private counted = 0
   private isOverLimit = false
-  private hasEnded = false
+  hasEnded = false
 
   constructor(
     private readonly open: OpenNamespace,
@@ -32,7 +32,6 @@ export class Dependencies implements Dependent, Surroundings {
     readonly transaction: Transaction | undefined
   ) {
     group.collected = this
-    if (inherits) open.engine.hasDependents = true
   }
 
   get dependent(): Dependent {

@@ -12,8 +12,6 @@ export interface Engine {
   readonly failures: Failures
   readonly invalidations: InvalidationLog
   readonly reporter: Reporter
-  /** Whether an entry here has ever inherited. Until then a write has no dependents to look for. */
-  hasDependents: boolean
   closed: boolean
 }
 

@@ -8,10 +8,11 @@ import type { Namespace } from "../contract/Namespace.js"
 import type { Id } from "../data/entry.js"
 import { completeDeferred, interruptedExit, makeDeferred } from "../runtime/effect.js"
 import type { Launch } from "../runtime/fork.js"
-import { ALWAYS, type Moment, moment } from "../runtime/time.js"
+import { ALWAYS, type Moment, moment, NEVER } from "../runtime/time.js"
 import { ComputeFiber } from "./ComputeFiber.js"
 import { WaitNode } from "./WaitGraph.js"
 
+const UNVOUCHED: Ending = { asOf: NEVER, stored: false }
 const NEVER_STARTED: Outcome = { exit: interruptedExit, asOf: ALWAYS }
 
 export class Flight implements Claimant {
@@ -27,6 +28,8 @@ export class Flight implements Claimant {
   /** Whether the store itself keeps it going, as a background refresh. */
   isHeld = false
   lease: Lease | undefined = undefined
+  /** How it ends if it is computed with no lease. */
+  unleased: Ending = UNVOUCHED
   /** A flight of the same key that this one displaced, and whose lease has to end first. */
   predecessor: Flight | undefined = undefined
   /** It stopped waiting for another process's lease. */
@@ -57,8 +60,8 @@ export class Flight implements Claimant {
   }
 
   /** Ends its lease, if it has one, and leaves the key's entry as it was. */
-  release(now: number): Effect.Effect<Ending> | undefined {
-    return this.lease?.release(now, this.group.collected?.basisOf(this))
+  release(now: number): Effect.Effect<Ending> {
+    return this.lease?.release(now, this.group.collected?.basisOf(this)) ?? Effect.succeed(this.unleased)
   }
 
   await(): Effect.Effect<void> {
@@ -90,6 +93,8 @@ export class FlightGroup extends WaitNode {
   abandoned = false
   /** The user's function is running. */
   isComputing = false
+  /** Flights that got their outcome before the fiber first paused, and which its starter has yet to complete. */
+  leftToStarter: ReadonlyArray<Flight> | undefined = undefined
   /** What its latest compute has relied on. */
   collected: { basisOf(flight: Flight): Basis | undefined } | undefined = undefined
   /** The tags that its compute added or inherited. Invalidating one unregisters all its flights. */

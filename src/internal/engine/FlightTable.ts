@@ -1,7 +1,6 @@
 /** The rule of One compute: which keys are being computed, and who waits for them. It knows nothing of storage. */
 import type * as Effect from "effect/Effect"
 import * as SynchronizedRef from "effect/SynchronizedRef"
-import type { Outcome } from "../contract/handle.js"
 import type { Namespace } from "../contract/Namespace.js"
 import type { Id } from "../data/entry.js"
 import type { AnyFiber } from "../runtime/fiber.js"
@@ -20,8 +19,12 @@ export class FlightTable {
   private readonly byNamespace = new Map<Namespace, Map<Id, Flight>>()
   private readonly byTag = new Map<string, Set<Watcher>>()
 
+  /** One that has its outcome is about to be completed, and is not to be joined. */
   get(namespace: Namespace, id: Id): Flight | undefined {
-    return this.byNamespace.get(namespace)?.get(id)
+    const flight = this.byNamespace.get(namespace)?.get(id)
+    if (flight?.outcome === undefined) return flight
+    this.unregister(flight)
+    return undefined
   }
 
   /** The key has no flight. Invalidating any of `tags` will unregister this one. */
@@ -80,11 +83,10 @@ export class FlightTable {
     return this.loseInterest(flight.group, 1)
   }
 
-  complete(flight: Flight, outcome: Outcome): void {
-    if (flight.outcome !== undefined) return
+  /** Once, when the flight has its outcome. */
+  complete(flight: Flight): void {
     const { group } = flight
     this.unregister(flight)
-    flight.outcome = outcome
     if (--group.pending === 0) this.forget(group)
     this.loseInterest(group, flight.waiters + (flight.isHeld ? 1 : 0))
   }

@@ -3,7 +3,6 @@ import type * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type { Ending } from "../contract/backend.js"
-import type { Outcome } from "../contract/handle.js"
 import { type Job, Unanswered } from "../contract/job.js"
 import { drawShare, MAX_TAGS, makeEntry } from "../contract/lifetime.js"
 import { type Entry, expiryOf, type Id, plainEntry } from "../data/entry.js"
@@ -27,21 +26,15 @@ export interface Task {
   readonly job: Job
   readonly group: FlightGroup
   readonly transaction: Transaction | undefined
-}
-
-/** A flight that is to be computed here, and what holds for it if it has no lease. */
-export interface Cleared {
-  readonly flight: Flight
-  readonly unleased: Ending
+  /** Whether a caller starts its fiber. Otherwise a batcher does. */
+  readonly hasStarter: boolean
 }
 
 export class Production {
-  /** One for each cleared flight. */
-  readonly outcomes: Array<Outcome>
   private readonly beganAt: Moment = moment()
   private readonly dependencies: Dependencies
   private readonly inputs: Array<unknown> = []
-  /** For each cleared flight, its place among the inputs. */
+  /** For each flight, its place among the inputs. */
   private readonly places: Array<number> = []
   /** The flights whose inputs no longer had their keys when the compute ended. */
   private changed: Set<Flight> | undefined = undefined
@@ -49,11 +42,9 @@ export class Production {
   constructor(
     private readonly task: Task,
     private readonly fiber: AnyFiber,
-    private readonly cleared: ReadonlyArray<Cleared>
+    private readonly flights: ReadonlyArray<Flight>
   ) {
     const { open, job, group, transaction } = task
-    const flights = cleared.map(({ flight }) => flight)
-    this.outcomes = new Array(cleared.length)
     this.dependencies = new Dependencies(open, group, flights, job.lifetime.inherit === true, transaction)
     // A key that was invalidated and asked for again while its batch gathered has two flights, and one input.
     const known = flights.length === 1 ? undefined : new Map<Id, number>()
@@ -64,29 +55,31 @@ export class Production {
     }
   }
 
-  run(): Effect.Effect<unknown> {
+  /** Gives each flight its outcome, and goes on to `next`. */
+  run(next: () => Effect.Effect<void>): Effect.Effect<void> {
     const { open, job, group } = this.task
-    if (group.abandoned) return this.conclude(interruptedExit)
+    if (group.abandoned) return chain(this.conclude(interruptedExit), next)
     group.isComputing = true
     group.isBatch = this.inputs.length > 1
-    return runCompute(open, this.fiber, job.compute, this.inputs, this.dependencies, (result) => this.conclude(result))
+    return runCompute(open, this.fiber, job.compute, this.inputs, this.dependencies, (result) =>
+      chain(this.conclude(result), next)
+    )
   }
 
   private conclude(result: Result): Effect.Effect<unknown> {
     this.task.group.isComputing = false
     this.dependencies.end()
-    for (const { flight } of this.cleared) {
+    for (const flight of this.flights) {
       if (flight.request.guard?.isIntact() === false) this.changed = (this.changed ?? new Set<Flight>()).add(flight)
     }
-    return forAll(this.cleared, (_, index) => {
-      if (result._tag === "Failure") return this.fail(index, result.cause)
+    return forAll(this.flights, (flight, index) => {
+      if (result._tag === "Failure") return this.fail(flight, result.cause)
       const value = result.value[this.places[index]]
-      return Unanswered.is(value) ? this.fail(index, value.cause) : this.deliver(index, value)
+      return Unanswered.is(value) ? this.fail(flight, value.cause) : this.deliver(flight, value)
     })
   }
 
-  private deliver(index: number, value: unknown): Effect.Effect<unknown> {
-    const { flight } = this.cleared[index]
+  private deliver(flight: Flight, value: unknown): Effect.Effect<unknown> {
     const { lifetime } = this.task.job
     let entry: Entry | undefined
     const settled = eagerly(() =>
@@ -94,28 +87,29 @@ export class Production {
         const now = nowOf(this.fiber)
         const { dependencies } = this
         entry = dependencies.attachTo(makeEntry(value, flight.tags, lifetime, share, now, dependencies.freshUntil))
-        return this.store(this.cleared[index], entry, now)
+        return this.store(flight, entry, now)
       })
     )
     const onSuccess = (ending: Ending): Effect.Effect<unknown> =>
-      this.complete(index, Exit.succeed(value), entry, ending)
+      this.complete(flight, Exit.succeed(value), entry, ending)
     if (isDone(settled)) return onSuccess(settled.value)
     // It fails if the user's `ttl` or `sizeOf` threw.
-    return Effect.matchCauseEffect(settled, { onSuccess, onFailure: (cause) => this.fail(index, cause) })
+    return Effect.matchCauseEffect(settled, { onSuccess, onFailure: (cause) => this.fail(flight, cause) })
   }
 
   /** The one place that decides whether a result may be stored. The backend then says whether its lease still stands. */
-  private store({ flight, unleased }: Cleared, entry: Entry, now: number): Effect.Effect<Ending> {
+  private store(flight: Flight, entry: Entry, now: number): Effect.Effect<Ending> {
     const { open } = this.task
     const { dependencies } = this
-    const { lease } = flight
-    const release = (): Effect.Effect<Ending> => flight.release(now) ?? Exit.succeed(unleased)
-    if (!flight.current || dependencies.isOutdated || dependencies.lacksTokens(flight)) return release()
+    const { lease, unleased } = flight
+    const release = (): Effect.Effect<Ending> => flight.release(now)
+    if (!flight.current || dependencies.isOutdated) return release()
     if (!this.isIntact(flight))
       return Effect.flatMap(open.engine.reporter.unstored(open.namespace, KEY_CHANGED), release)
 
     open.engine.failures.forgetKey(open.namespace, flight.id)
     const isTooLarge = dependencies.exceedsLimit(flight)
+    if (!isTooLarge && dependencies.lacksTokens(flight)) return release()
     const kept = !isTooLarge && now < expiryOf(entry) ? entry : undefined
     const settle = (): Effect.Effect<Ending> => {
       if (lease !== undefined) return lease.settle(kept, now, kept ? undefined : dependencies.basisOf(flight))
@@ -129,14 +123,13 @@ export class Production {
     return Effect.flatMap(settled, (ending) => Effect.as(warned, { ...ending, stored: false }))
   }
 
-  private fail(index: number, cause: Cause.Cause<unknown>): Effect.Effect<unknown> {
-    const { flight, unleased } = this.cleared[index]
+  private fail(flight: Flight, cause: Cause.Cause<unknown>): Effect.Effect<unknown> {
     const { open, job, group } = this.task
     const { engine, namespace } = open
     const { dependencies } = this
     // Whoever builds on this failure depends on all that led to it.
     const entry = dependencies.attachTo(plainEntry(undefined, dependencies.freshUntil, flight.tags))
-    return chain(flight.release(nowOf(this.fiber)) ?? Exit.succeed(unleased), (ending) => {
+    return chain(flight.release(nowOf(this.fiber)), (ending) => {
       // A batch may have failed because of any of its keys.
       const isOwnFailure = this.inputs.length === 1 && this.isIntact(flight)
       const isUpToDate = flight.current && ending.asOf !== NEVER && !dependencies.isOutdated
@@ -149,24 +142,23 @@ export class Production {
         : Effect.void
       return chain(logged, () =>
         // Those whom a closing store leaves without an answer must not ask again.
-        this.complete(index, Exit.failCause(cause), entry, group.abandoned ? { ...ending, asOf: ALWAYS } : ending)
+        this.complete(flight, Exit.failCause(cause), entry, group.abandoned ? { ...ending, asOf: ALWAYS } : ending)
       )
     })
   }
 
   private complete(
-    index: number,
+    flight: Flight,
     exit: Exit.Exit<unknown, unknown>,
     made: Entry | undefined,
     ending: Ending
   ): Effect.Effect<unknown> {
-    const { flight } = this.cleared[index]
     const { open, group } = this.task
     const { dependencies } = this
     const { error, stored } = ending
     const isSpoilt = dependencies.isOutdated || dependencies.exceedsLimit(flight)
     const isVouched = group.abandoned || !isSpoilt
-    this.outcomes[index] = {
+    flight.outcome = {
       exit,
       // Whatever else happened, the result is new enough for those who asked before the compute began.
       asOf: isVouched ? Math.max(this.beganAt, ending.asOf) : this.beganAt,

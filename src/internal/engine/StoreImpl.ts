@@ -210,7 +210,6 @@ export const makeStore = <K, V>(backend: Backend): Effect.Effect<Store<K, V>, ne
       failures: new Failures(),
       invalidations: new InvalidationLog(),
       reporter: new Reporter(backend.name),
-      hasDependents: false,
       closed: false
     }
     // `Effect.addFinalizer` would run it in this fiber's context, and it needs that of the fiber that closes.

@@ -1,8 +1,8 @@
 /** What the fiber of a group does: claim each key, compute those that it got, and wait for other processes' leases. */
+import type * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type { Claim, Ending } from "../contract/backend.js"
-import type { Outcome } from "../contract/handle.js"
 import type { StoreError } from "../contract/StoreError.js"
 import { chain, chainEither, eagerly, forAll } from "../runtime/eager.js"
 import { catchCause } from "../runtime/effect.js"
@@ -10,51 +10,57 @@ import { type AnyFiber, nowOf } from "../runtime/fiber.js"
 import { ALWAYS, NEVER, realSleep } from "../runtime/time.js"
 import type { Flight } from "./Flight.js"
 import { releaseLeases } from "./invalidate.js"
-import { type Cleared, Production, type Task } from "./Production.js"
+import { Production, type Task } from "./Production.js"
 
 const MIN_POLL_MILLIS = 5
 const MAX_POLL_MILLIS = 100
 
 /** Without a backend nothing can be known of other processes, so every caller in this one shares the result. */
 const offline = (error?: StoreError): Ending => ({ asOf: ALWAYS, stored: false, error })
-const UNVOUCHED: Ending = { asOf: NEVER, stored: false }
 
-type Completion = readonly [Flight, Outcome]
+const completeNow = ({ open }: Task, fiber: AnyFiber, flights: ReadonlyArray<Flight>): Effect.Effect<void> =>
+  open.engine.flights.modify(fiber, (table) => {
+    for (const flight of flights) table.complete(flight)
+  })
+
+/**
+ * Takes flights that have their outcomes out of the table. The last of a group are woken when its fiber has ended, and
+ * with it the fibers that the compute forked.
+ */
+const complete = (task: Task, fiber: AnyFiber, flights: ReadonlyArray<Flight>): Effect.Effect<void> => {
+  const { group } = task
+  if (flights.length === 0) return Exit.void
+  if (flights.length < group.pending) {
+    return Effect.map(completeNow(task, fiber, flights), () => {
+      for (const flight of flights) flight.wake()
+    })
+  }
+  if (!group.fiber.isStarting || !task.hasStarter) return completeNow(task, fiber, flights)
+  // On Effect 3 a `modify` in a fiber's first steps pauses it, and a compute that never paused should answer at once.
+  group.leftToStarter = flights
+  return Exit.void
+}
+
+/** It was interrupted between two polls, or a backend has a defect. */
+const abort = (task: Task, fiber: AnyFiber, cause: Cause.Cause<never>): Effect.Effect<void> => {
+  const pending = task.group.flights.filter((flight) => flight.outcome === undefined)
+  for (const flight of pending) flight.outcome = { exit: Exit.failCause(cause), asOf: ALWAYS }
+  return Effect.flatMap(releaseLeases(fiber, pending), () => complete(task, fiber, pending))
+}
 
 export const startGroup = (task: Task): void =>
   task.group.fiber.start((fiber) =>
     catchCause(
       eagerly(() => round(task, fiber, task.group.flights, undefined)),
-      // It was interrupted between two polls, or a backend has a defect.
-      (cause) => {
-        const outcome = { exit: Exit.failCause(cause), asOf: ALWAYS }
-        const pending = task.group.flights.filter((flight) => flight.outcome === undefined)
-        return Effect.flatMap(releaseLeases(fiber, pending), () =>
-          complete(
-            task,
-            fiber,
-            pending.map((flight) => [flight, outcome])
-          )
-        )
-      }
+      (cause) => abort(task, fiber, cause)
     )
   )
 
-/** The last flights are woken when the fiber has ended, and with it the fibers that the compute forked. */
-const complete = (
-  { open, group }: Task,
-  fiber: AnyFiber,
-  completions: ReadonlyArray<Completion>
-): Effect.Effect<void> => {
-  if (completions.length === 0) return Exit.void
-  const isLast = completions.length === group.pending
-  const completed = open.engine.flights.modify(fiber, (table) => {
-    for (const [flight, outcome] of completions) table.complete(flight, outcome)
-  })
-  if (isLast) return completed
-  return Effect.map(completed, () => {
-    for (const [flight] of completions) flight.wake()
-  })
+/** `startGroup` by a caller, who is to run the result at once and uninterruptibly. */
+export const startGroupFrom = (task: Task, starter: AnyFiber): Effect.Effect<void> => {
+  startGroup(task)
+  const flights = task.group.leftToStarter
+  return flights === undefined ? Exit.void : completeNow(task, starter, flights)
 }
 
 const round = (
@@ -67,26 +73,28 @@ const round = (
   const waitedMillis = waitingSince === undefined ? 0 : performance.now() - waitingSince
   const patienceMillis = (engine.backend.maxLeaseWaitMillis ?? 0) - waitedMillis
   // By index, so that the compute is given its keys in the order they were asked for.
-  const cleared: Array<Cleared | undefined> = new Array(flights.length)
+  const isCleared: Array<boolean> = new Array(flights.length)
   const busy: Array<Flight> = []
-  const answered: Array<Completion> = []
+  const answered: Array<Flight> = []
 
   const sort = (flight: Flight, index: number, claim: Claim): Effect.Effect<unknown> => {
     if (claim._tag === "Fresh") {
-      answered.push([flight, { exit: Exit.succeed(claim.entry.value), asOf: claim.asOf, entry: claim.entry }])
+      flight.outcome = { exit: Exit.succeed(claim.entry.value), asOf: claim.asOf, entry: claim.entry }
+      answered.push(flight)
     } else if (claim._tag === "Lease") {
       flight.lease = claim
-      cleared[index] = { flight, unleased: UNVOUCHED }
+      isCleared[index] = true
       // Invalidated while it was claiming: a later caller should not have to wait for this lease.
       if (!flight.current) return claim.release(nowOf(fiber))
     } else if (flight.kind === "background" && flight.waiters === 0) {
       // Another process is refreshing the entry already.
-      answered.push([flight, { exit: Exit.void, asOf: NEVER }])
+      flight.outcome = { exit: Exit.void, asOf: NEVER }
+      answered.push(flight)
     } else if (patienceMillis > 0 && flight.kind !== "impatient") {
       busy.push(flight)
     } else {
       flight.gaveUp = true
-      cleared[index] = { flight, unleased: UNVOUCHED }
+      isCleared[index] = true
     }
     return Exit.void
   }
@@ -99,30 +107,24 @@ const round = (
     }
     const isOutdatedInBatch = !flight.current && task.job.maxBatchSize !== undefined && waitingSince === undefined
     if (flight.kind === "offline" || task.group.abandoned || isOutdatedInBatch) {
-      cleared[index] = { flight, unleased: flight.kind === "offline" ? offline() : UNVOUCHED }
+      if (flight.kind === "offline") flight.unleased = offline()
+      isCleared[index] = true
       return Exit.void
     }
     return chainEither(
       entries.claim(flight, nowOf(fiber)),
       (result) => sort(flight, index, result),
       (error) => {
-        cleared[index] = { flight, unleased: offline(error) }
+        flight.unleased = offline(error)
+        isCleared[index] = true
         return engine.reporter.storeError(namespace, error)
       }
     )
   }
 
   const produce = (): Effect.Effect<void> => {
-    const ready = cleared.filter((item) => item !== undefined)
-    if (ready.length === 0) return Exit.void
-    const production = new Production(task, fiber, ready)
-    return Effect.flatMap(production.run(), () =>
-      complete(
-        task,
-        fiber,
-        ready.map(({ flight }, index) => [flight, production.outcomes[index]])
-      )
-    )
+    const ready = isCleared.length === 1 && isCleared[0] ? flights : flights.filter((_, index) => isCleared[index])
+    return ready.length === 0 ? Exit.void : new Production(task, fiber, ready).run(() => complete(task, fiber, ready))
   }
 
   return chain(forAll(flights, claim), () => {

@@ -30,7 +30,7 @@ const tagsOf = (change: Change): ReadonlyArray<string> => {
  * another process's invalidation, and they can all have the flight's answer.
  */
 export const releaseLeases = (fiber: AnyFiber, flights: ReadonlyArray<Flight>): Effect.Effect<unknown> =>
-  forAll(flights, (flight) => flight.release(nowOf(fiber)) ?? Effect.void)
+  forAll(flights, (flight) => flight.release(nowOf(fiber)))
 
 const displace = (
   { engine }: OpenNamespace,
@@ -64,11 +64,6 @@ export const outdate = (open: OpenNamespace, fiber: AnyFiber, change: Change): E
   })
 }
 
-/** Other backends drop a key's or a namespace's dependents along with it. A memory store is spared that until it has any. */
-const dropDependents = ({ engine }: OpenNamespace, change: Change): void => {
-  if (engine.hasDependents && change._tag !== "Tags") engine.backend.memory?.table.invalidateTags(tagsOf(change))
-}
-
 /** While `apply` runs, a compute that comes to depend on what it changes is out of date at once. */
 const logged = <A, E>(open: OpenNamespace, change: Change, apply: () => Effect.Effect<A, E>): Effect.Effect<A, E> => {
   const { invalidations, flights } = open.engine
@@ -76,10 +71,7 @@ const logged = <A, E>(open: OpenNamespace, change: Change, apply: () => Effect.E
   invalidations.begin(tags)
   return Effect.ensuring(
     Effect.suspend(apply),
-    Effect.sync(() => {
-      dropDependents(open, change)
-      invalidations.end(tags, !flights.isIdle)
-    })
+    Effect.sync(() => invalidations.end(tags, !flights.isIdle))
   )
 }
 
@@ -114,9 +106,7 @@ const change = (open: OpenNamespace, fiber: AnyFiber, what: Change, apply: Apply
   // With no compute to overtake it, a write to memory is whole within this step.
   if (what._tag === "Key" && backend.memory !== undefined && flights.isIdle) {
     forgetFailures(open, what)
-    const written = apply(nowOf(fiber))
-    dropDependents(open, what)
-    return written
+    return apply(nowOf(fiber))
   }
   const outdated = Effect.suspend(() => outdate(open, fiber, what))
   const applied = Effect.flatMap(outdated, () => apply(nowOf(fiber)))

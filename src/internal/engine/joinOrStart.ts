@@ -9,7 +9,7 @@ import type { AnyFiber } from "../runtime/fiber.js"
 import { type Launch, runSyncOf, withLaunch } from "../runtime/fork.js"
 import { realSleep } from "../runtime/time.js"
 import { batcherOf } from "./Batcher.js"
-import { startGroup } from "./claim.js"
+import { startGroupFrom } from "./claim.js"
 import type { OpenNamespace } from "./Engine.js"
 import { Flight, FlightGroup } from "./Flight.js"
 import type { FlightTable } from "./FlightTable.js"
@@ -80,10 +80,16 @@ class Waiter {
   }
 
   start(): Effect.Effect<unknown> {
-    for (const task of this.tasks) startGroup(task)
-    if (this.held === undefined) return Exit.void
-    const { engine } = this.open
-    return Effect.forEach(this.held, ([flight, untilMillis]) => limitHold(engine, flight, untilMillis))
+    const { tasks, held, fiber } = this
+    if (tasks.length === 0 && held === undefined) return Exit.void
+    const started =
+      tasks.length === 1
+        ? startGroupFrom(tasks[0], fiber)
+        : Effect.all(tasks.map((task) => startGroupFrom(task, fiber)))
+    if (held === undefined) return started
+    const limit = ([flight, untilMillis]: (typeof held)[number]): Effect.Effect<unknown> =>
+      limitHold(this.open.engine, flight, untilMillis)
+    return chain(started, () => Effect.forEach(held, limit))
   }
 
   /** The last waiter to leave a compute sees it end, as if it had run in the waiter's own fiber. */
@@ -180,7 +186,13 @@ class Waiter {
 
   private newTask(table: FlightTable, startsNow: boolean): Task {
     const { open, job, transaction } = this
-    const task = { open, job, transaction, group: new FlightGroup(open.namespace, this.launch, this.runSync) }
+    const task = {
+      open,
+      job,
+      transaction,
+      hasStarter: startsNow,
+      group: new FlightGroup(open.namespace, this.launch, this.runSync)
+    }
     table.groups.add(task.group)
     if (startsNow) this.tasks.push(task)
     return task

@@ -9,7 +9,7 @@ import { type AnyFiber, clockOf, contextOf, millisOn } from "../runtime/fiber.js
 import { closeScope, furnish, makeScope, restoreContext } from "../runtime/fork.js"
 import { endSpan, startSpan } from "../runtime/tracing.js"
 import type { OpenNamespace } from "./Engine.js"
-import { Surroundings, surroundingsOf } from "./surroundings.js"
+import { type Surroundings, surroundingsOf } from "./surroundings.js"
 
 /** One value for each input. */
 export type Result = Exit.Exit<ReadonlyArray<unknown>, unknown>
@@ -58,7 +58,7 @@ export const runCompute = (
   const run = (scope: Scope.Scope, span: Tracer.Span): Effect.Effect<void> => {
     // A span may work out its trace's id only when asked, from its parent's. Asking now keeps that chain short.
     if (surroundingsOf(fiber) !== undefined) void span.traceId
-    const body = chain(furnish(fiber, scope, span, Surroundings, surroundings), () =>
+    const body = chain(furnish(fiber, scope, span, surroundings), () =>
       eagerly(() => Effect.interruptible(compute.start(inputs) as Effect.Effect<unknown, unknown>))
     )
     return Effect.matchCauseEffect(body, {

@@ -4,8 +4,8 @@ import { tagIds } from "../contract/lifetime.js"
 import type { StoreError } from "../contract/StoreError.js"
 import type { Entry, Id } from "../data/entry.js"
 import { eagerly } from "../runtime/eager.js"
-import { type ServiceKey, serviceKey } from "../runtime/effect.js"
-import { type AnyFiber, serviceOf, withFiber } from "../runtime/fiber.js"
+import { type AnyFiber, withFiber } from "../runtime/fiber.js"
+import { type Local, localOf, withLocal } from "../runtime/local.js"
 import type { Moment } from "../runtime/time.js"
 import type { OpenNamespace } from "./Engine.js"
 import type { FlightGroup } from "./Flight.js"
@@ -35,7 +35,7 @@ export interface Transaction {
   readonly invalidations: Map<OpenNamespace, Map<string, Effect.Effect<void, StoreError>>>
 }
 
-export interface Surroundings {
+export interface Surroundings extends Local {
   readonly group: FlightGroup | undefined
   readonly dependent: Dependent | undefined
   readonly transaction: Transaction | undefined
@@ -43,10 +43,7 @@ export interface Surroundings {
   readonly watchesReads: boolean
 }
 
-/** A service, so that forks inherit it and every copy of this package finds it. */
-export const Surroundings: ServiceKey<Surroundings, Surroundings> = serviceKey("effect-cache-store/Surroundings")
-
-export const surroundingsOf = (fiber: AnyFiber): Surroundings | undefined => serviceOf(fiber, Surroundings)
+export const surroundingsOf = (fiber: AnyFiber): Surroundings | undefined => localOf(fiber) as Surroundings | undefined
 
 export const transactionIn = (surroundings: Surroundings | undefined): Transaction | undefined =>
   surroundings?.transaction?.depth ? surroundings.transaction : undefined
@@ -64,7 +61,11 @@ export const within = <A, E, R>(
   const outer = surroundingsOf(fiber)
   const { dependent = outer?.dependent, transaction = outer?.transaction } = change
   const watchesReads = transaction !== undefined || dependent?.inherits === true
-  return Effect.provideService(effect, Surroundings, { group: outer?.group, dependent, transaction, watchesReads })
+  const surroundings = { group: outer?.group, dependent, transaction, watchesReads, hasEnded: false }
+  const end = Effect.sync(() => {
+    surroundings.hasEnded = true
+  })
+  return Effect.ensuring(withLocal(effect, surroundings), end)
 }
 
 export const addTags = (given: Iterable<string>): Effect.Effect<void> =>

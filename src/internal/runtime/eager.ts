@@ -6,8 +6,9 @@
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 
+/** Only for the library's own Effects: a user's error class could have this tag too. */
 export const isDone = <A, E, R>(effect: Effect.Effect<A, E, R>): effect is Exit.Success<A, never> =>
-  (effect as Exit.Exit<A, E>)._tag === "Success" && Exit.isExit(effect)
+  (effect as Exit.Exit<A, E>)._tag === "Success"
 
 export const chain = <A, E, R, B, E2, R2>(
   effect: Effect.Effect<A, E, R>,

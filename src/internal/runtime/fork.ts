@@ -2,7 +2,6 @@
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import type * as Exit from "effect/Exit"
-import * as Fiber from "effect/Fiber"
 import * as FiberId from "effect/FiberId"
 import * as FiberRef from "effect/FiberRef"
 import * as FiberRefs from "effect/FiberRefs"
@@ -11,16 +10,16 @@ import * as RuntimeFlags from "effect/RuntimeFlags"
 import * as Scheduler from "effect/Scheduler"
 import * as Scope from "effect/Scope"
 import * as Tracer from "effect/Tracer"
-import type { ServiceKey } from "./effect.js"
 import type { AnyFiber } from "./fiber.js"
+import { currentLocal, type Local } from "./local.js"
 import { isolateRequests } from "./requestCache.v3.js"
 
 /** The services and fiber refs of a fiber, kept for starting others like it. */
 export type Origin = Runtime.Runtime<never>
 
-/** The fiber's own, without its span. */
+/** The fiber's own, without its span and its local value. */
 export const captureOrigin: Effect.Effect<Origin> = Effect.map(Effect.runtime<never>(), (runtime) =>
-  Runtime.updateContext(runtime, Context.omit(Tracer.ParentSpan))
+  Runtime.deleteFiberRef(Runtime.updateContext(runtime, Context.omit(Tracer.ParentSpan)), currentLocal)
 )
 
 /** All that a new fiber takes from the one that starts it. */
@@ -68,8 +67,6 @@ export const hasEnded = (fiber: AnyFiber): boolean => fiber.unsafePoll() !== nul
 
 export const signalInterrupt = (fiber: AnyFiber): void => fiber.unsafeInterruptAsFork(FiberId.none)
 
-export const awaitEnd = (fiber: AnyFiber): Effect.Effect<unknown> => Fiber.await(fiber)
-
 export const schedule = (fiber: AnyFiber, task: () => void): void => fiber.currentScheduler.scheduleTask(task, 0, fiber)
 
 /** Stands for the `runSync` that the fiber runs under, if that has not returned. */
@@ -90,22 +87,17 @@ export const makeScope = (): Effect.Effect<Scope.CloseableScope> => Scope.make()
 export const closeScope = (scope: Scope.Scope, exit: Exit.Exit<unknown, unknown>): Effect.Effect<void> =>
   Scope.close(scope as Scope.CloseableScope, exit)
 
-/** Gives the fiber that runs it a Scope, a span and one more service, all in one change of context. */
-export const furnish = <Service>(
-  fiber: AnyFiber,
-  scope: Scope.Scope,
-  span: Tracer.Span,
-  key: ServiceKey<Service, Service>,
-  service: Service
-): Effect.Effect<void> => {
+/** Gives the fiber that runs it a Scope, a span and its local value, all in one change. */
+export const furnish = (fiber: AnyFiber, scope: Scope.Scope, span: Tracer.Span, local: Local): Effect.Effect<void> => {
   const services = new Map(fiber.currentContext.unsafeMap)
-  services.set(Scope.Scope.key, scope).set(Tracer.ParentSpan.key, span).set(key.key, service)
+  services.set(Scope.Scope.key, scope).set(Tracer.ParentSpan.key, span)
   const id = fiber.id()
   const requests = isolateRequests(fiber.getFiberRef(FiberRef.currentRequestCache))
   return Effect.updateFiberRefs((_, refs) =>
     FiberRefs.updateManyAs(refs, {
       entries: [
         [FiberRef.currentContext, [[id, Context.unsafeMake(services)]]],
+        [currentLocal, [[id, local]]],
         [FiberRef.currentRequestCache, [[id, requests]]]
       ]
     })

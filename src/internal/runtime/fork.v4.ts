@@ -2,19 +2,18 @@
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import * as Fiber from "effect/Fiber"
 import * as Scheduler from "effect/Scheduler"
 import * as Scope from "effect/Scope"
 import * as Tracer from "effect/Tracer"
-import type { ServiceKey } from "./effect.js"
 import type { AnyFiber } from "./fiber.js"
+import { addLocal, type Local, withoutLocal } from "./local.js"
 
 /** The services and references of a fiber, kept for starting others like it. */
 export type Origin = Context.Context<never>
 
-/** The fiber's own, without its span and its scheduler. */
+/** The fiber's own, without its span, its scheduler and its local value. */
 export const captureOrigin: Effect.Effect<Origin> = Effect.withFiber((fiber) =>
-  Effect.succeed(Context.omit(Tracer.ParentSpan, Scheduler.Scheduler)(fiber.context))
+  Effect.succeed(Context.omit(Tracer.ParentSpan, Scheduler.Scheduler)(withoutLocal(fiber.context)))
 )
 
 /** All that a new fiber takes from the one that starts it. */
@@ -79,8 +78,6 @@ export const hasEnded = (fiber: AnyFiber): boolean => fiber.pollUnsafe() !== und
 
 export const signalInterrupt = (fiber: AnyFiber): void => fiber.interruptUnsafe()
 
-export const awaitEnd = (fiber: AnyFiber): Effect.Effect<unknown> => Fiber.await(fiber)
-
 export const schedule = (fiber: AnyFiber, task: () => void): void => fiber.currentDispatcher.scheduleTask(task, 0)
 
 /** Fibers may outlive their `runSync`, and its scheduler does not say when it has returned. A microtask later it has. */
@@ -111,16 +108,12 @@ export const makeScope = (): Effect.Effect<Scope.Scope> => Exit.succeed(Scope.ma
 export const closeScope = (scope: Scope.Scope, exit: Exit.Exit<unknown, unknown>): Effect.Effect<void> =>
   Scope.closeUnsafe(scope as Scope.Closeable, exit) ?? Exit.void
 
-/** Gives the fiber that runs it a Scope, a span and one more service, all in one change of context. */
-export const furnish = <Service>(
-  fiber: AnyFiber,
-  scope: Scope.Scope,
-  span: Tracer.Span,
-  key: ServiceKey<Service, Service>,
-  service: Service
-): Effect.Effect<void> => {
-  const scoped = Context.add(fiber.context, Scope.Scope, scope)
-  fiber.setContext(Context.add(Context.add(scoped, Tracer.ParentSpan, span), key, service))
+/** Gives the fiber that runs it a Scope, a span and its local value. */
+export const furnish = (fiber: AnyFiber, scope: Scope.Scope, span: Tracer.Span, local: Local): Effect.Effect<void> => {
+  const scoped = Context.add(addLocal(fiber.context, local), Scope.Scope, scope)
+  // The fiber updates what it has cached of its context cheaply when a span is the only change.
+  fiber.setContext(scoped)
+  fiber.setContext(Context.add(scoped, Tracer.ParentSpan, span))
   return Exit.void
 }
 

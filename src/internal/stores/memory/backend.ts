@@ -1,41 +1,87 @@
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import type { Backend, Ending, Lease, NamespaceBackend } from "../../contract/backend.js"
+import type { Backend, Claimant, Ending, Lease, NamespaceBackend } from "../../contract/backend.js"
+import { keyTag, namespaceTag } from "../../contract/dependencies.js"
 import type { Namespace } from "../../contract/Namespace.js"
-import { isFresh } from "../../data/entry.js"
-import type { Table } from "../../data/Table.js"
+import { type Address, type Entry, isFresh } from "../../data/entry.js"
+import type { Partition, Table } from "../../data/Table.js"
 import { ALWAYS } from "../../runtime/time.js"
 
 const STORED = Exit.succeed<Ending>({ asOf: ALWAYS, stored: true })
 const UNSTORED = Exit.succeed<Ending>({ asOf: ALWAYS, stored: false })
-const release: Lease["release"] = () => UNSTORED
 
-const openNamespace = (table: Table<Namespace>, namespace: Namespace): NamespaceBackend => {
+/** The table of a store, with the rule that a change to an entry also drops the entries that are built on it. */
+class Entries {
+  /** Until an entry has inherited, a write has no dependents to look for. */
+  private hasDependents = false
+
+  constructor(readonly table: Table<Namespace>) {}
+
+  fill(near: Partition<Namespace>, address: Address, entry: Entry | undefined, now: number): void {
+    if (entry?.tokens !== undefined) this.hasDependents = true
+    this.table.write(near, address, entry, now)
+  }
+
+  replace(near: Partition<Namespace>, address: Address, entry: Entry | undefined, now: number): void {
+    this.fill(near, address, entry, now)
+    if (this.hasDependents) this.table.invalidateTags([keyTag(near.owner.path, address.id)])
+  }
+
+  purge(namespace: Namespace): void {
+    this.table.purge(namespace.subtree())
+    if (this.hasDependents) this.table.invalidateTags([namespaceTag(namespace.path)])
+  }
+}
+
+/** Nobody else can store into this process, so a lease stands for as long as its claimant is current. */
+class MemoryLease implements Lease {
+  readonly _tag = "Lease"
+
+  constructor(
+    private readonly entries: Entries,
+    private readonly near: Partition<Namespace>,
+    private readonly claimant: Claimant
+  ) {}
+
+  settle(entry: Entry | undefined, now: number): Effect.Effect<Ending> {
+    const { entries, near, claimant } = this
+    if (!claimant.current) return UNSTORED
+    if (claimant.forced) entries.replace(near, claimant, entry, now)
+    else entries.fill(near, claimant, entry, now)
+    return STORED
+  }
+
+  release(): Effect.Effect<Ending> {
+    return UNSTORED
+  }
+}
+
+const openNamespace = (entries: Entries, namespace: Namespace): NamespaceBackend => {
+  const { table } = entries
   const near = table.partition(namespace)
   return {
     near,
     read: (addresses, now, touch) => Exit.succeed(addresses.map(({ id }) => table.read(near, id, now, touch))),
     write: (address, entry, now) => {
-      table.write(near, address, entry, now)
+      entries.replace(near, address, entry, now)
       return Exit.void
     },
     claim: (claimant, now) => {
       const entry = claimant.forced ? undefined : table.read(near, claimant.id, now, false)
       if (isFresh(entry, now)) return Exit.succeed({ _tag: "Fresh", entry, asOf: ALWAYS })
-      const settle: Lease["settle"] = (entry, now) => {
-        if (claimant.current) table.write(near, claimant, entry, now)
-        return claimant.current ? STORED : UNSTORED
-      }
-      return Exit.succeed({ _tag: "Lease", settle, release })
+      return Exit.succeed(new MemoryLease(entries, near, claimant))
     },
-    purge: Effect.sync(() => table.purge(namespace.subtree()))
+    purge: Effect.sync(() => entries.purge(namespace))
   }
 }
 
 /** Entries in a table of this process. */
-export const memoryBackend = (name: string, table: Table<Namespace>, settled: Effect.Effect<void>): Backend => ({
-  name,
-  memory: { table, settled },
-  open: (namespace) => openNamespace(table, namespace),
-  invalidateTags: (tags) => Effect.sync(() => table.invalidateTags(tags))
-})
+export const memoryBackend = (name: string, table: Table<Namespace>, settled: Effect.Effect<void>): Backend => {
+  const entries = new Entries(table)
+  return {
+    name,
+    memory: { table, settled },
+    open: (namespace) => openNamespace(entries, namespace),
+    invalidateTags: (tags) => Effect.sync(() => table.invalidateTags(tags))
+  }
+}

@@ -1,6 +1,7 @@
 /** Calls the user's `onRemove`. What it returns runs in the store's Scope, and a failure is only logged. */
 import type * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
+import * as Fiber from "effect/Fiber"
 import * as Predicate from "effect/Predicate"
 import type * as Scope from "effect/Scope"
 import type { Namespace } from "../../contract/Namespace.js"
@@ -9,7 +10,7 @@ import type { MemoryOptions } from "../../contract/Store.js"
 import type { TableOptions } from "../../data/Table.js"
 import { catchCause, isInterruptedOnly } from "../../runtime/effect.js"
 import { type AnyFiber, withFiber } from "../../runtime/fiber.js"
-import { awaitEnd, captureOrigin, hasEnded, launchFrom, signalInterrupt, startFiber } from "../../runtime/fork.js"
+import { captureOrigin, hasEnded, launchFrom, signalInterrupt, startFiber } from "../../runtime/fork.js"
 
 /** Calls that wait for the one under way, of any store: a callback that causes a removal must not grow the stack. */
 let queue: Array<() => void> | undefined
@@ -43,7 +44,7 @@ export const removalListener = (
         isClosed = true
         const others = [...running].filter((fiber) => fiber !== closer)
         for (const fiber of others) signalInterrupt(fiber)
-        return Effect.forEach(others, awaitEnd, { discard: true })
+        return Effect.forEach(others, Fiber.await, { discard: true })
       })
     )
 

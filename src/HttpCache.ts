@@ -10,10 +10,12 @@
  * import { TTLStore } from "effect-cache-store/v4"
  * import * as HttpCache from "effect-cache-store/v4/HttpCache"
  *
- * const App = Layer.mergeAll(
- *   HttpRouter.add("GET", "/", Effect.succeed(HttpServerResponse.text("Hello"))),
- *   HttpRouter.middleware(HttpCache.make({ name: "pages", ttl: "1 minute" }), { global: true })
- * ).pipe(Layer.provide(TTLStore.layer()))
+ * const Routes = HttpRouter.add("GET", "/", HttpServerResponse.text("Hello"))
+ * const Pages = HttpCache.make({ name: "pages", ttl: "1 minute" }).pipe(
+ *   Effect.map((cache) => HttpRouter.middleware(cache, { global: true })),
+ *   Layer.unwrap
+ * )
+ * const App = Layer.mergeAll(Routes, Pages).pipe(Layer.provide(TTLStore.layer()))
  *
  * const { handler, dispose } = HttpRouter.toWebHandler(App, { disableLogger: true }) // or HttpRouter.serve(App)
  * await handler(new Request("http://localhost/"))

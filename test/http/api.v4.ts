@@ -51,7 +51,7 @@ const routesOf = (error, inner) => {
   )
   return HttpApiBuilder.layer(api).pipe(
     Layer.provide(handlers),
-    Layer.provide([Layer.succeed(Auth, identify), Layer.succeed(Link, identify), Layer.effect(Inner, inner)]),
+    Layer.provide([Layer.succeed(Auth, identify), Layer.succeed(Link, { ...identify }), Layer.effect(Inner, inner)]),
     Layer.provide(HttpServer.layerServices)
   )
 }

@@ -13,6 +13,29 @@ const HOST = "127.0.0.1"
 /** On Effect 4 a response is no Effect. */
 export const asEffect = (result) => (Effect.isEffect(result) ? result : Effect.succeed(result))
 
+/** Sends requests to a server on this machine. */
+export const sendTo = (port) => {
+  const send = (path, { method, headers, body, onChunk }) =>
+    callback((resume, signal) => {
+      const options = { host: HOST, port, path, method, headers, signal, agent: false }
+      const request = http.request(options, (response) => {
+        const chunks = []
+        response.on("data", (chunk) => {
+          chunks.push(chunk)
+          onChunk?.()
+        })
+        response.on("end", () => {
+          const headers = Object.fromEntries(
+            Object.entries(response.headers).map(([name, value]) => [name, `${value}`])
+          )
+          resume(Effect.succeed({ status: response.statusCode, headers, bytes: Buffer.concat(chunks) }))
+        })
+      })
+      request.on("error", (error) => resume(Effect.die(error))).end(body)
+    })
+  return Object.assign(send, { port })
+}
+
 /** A transport serves an app and gives a function that sends a request. Interrupting a request hangs up. */
 export const overNode = (app, middleware?) =>
   Effect.gen(function* () {
@@ -21,25 +44,7 @@ export const overNode = (app, middleware?) =>
     yield* server.serve(app, middleware)
     yield* Effect.addFinalizer(() => Effect.sync(() => node.closeAllConnections()))
     const { port } = node.address()
-    const send = (path, { method, headers, body, onChunk }) =>
-      callback((resume, signal) => {
-        const options = { host: HOST, port, path, method, headers, signal, agent: false }
-        const request = http.request(options, (response) => {
-          const chunks = []
-          response.on("data", (chunk) => {
-            chunks.push(chunk)
-            onChunk?.()
-          })
-          response.on("end", () => {
-            const headers = Object.fromEntries(
-              Object.entries(response.headers).map(([name, value]) => [name, `${value}`])
-            )
-            resume(Effect.succeed({ status: response.statusCode, headers, bytes: Buffer.concat(chunks) }))
-          })
-        })
-        request.on("error", (error) => resume(Effect.die(error))).end(body)
-      })
-    return Object.assign(send, { port })
+    return sendTo(port)
   })
 
 export const overWeb = (app, middleware?) =>
@@ -56,17 +61,18 @@ export const overWeb = (app, middleware?) =>
       })
   })
 
-export const connect = (transport, app, middleware?) =>
-  Effect.map(transport(app, middleware), (send) => {
-    const ask = (path = "/", headers = {}, rest = {}) =>
-      Effect.map(send(path, { method: "GET", headers: { host: "shop.test", ...headers }, ...rest }), (reply) => ({
-        ...reply,
-        text: reply.bytes.toString(),
-        report: reply.headers["cache-status"]
-      }))
-    const text = (...args) => Effect.map(ask(...args), (reply) => reply.text)
-    return { ask, text, port: send.port }
-  })
+export const clientOf = (send) => {
+  const ask = (path = "/", headers = {}, rest = {}) =>
+    Effect.map(send(path, { method: "GET", headers: { host: "shop.test", ...headers }, ...rest }), (reply) => ({
+      ...reply,
+      text: reply.bytes.toString(),
+      report: reply.headers["cache-status"]
+    }))
+  const text = (...args) => Effect.map(ask(...args), (reply) => reply.text)
+  return { ask, text, port: send.port }
+}
+
+export const connect = (transport, app, middleware?) => Effect.map(transport(app, middleware), clientOf)
 
 /** Polls in real time, for what happens in a server's fibers. */
 export const until = (condition) =>

@@ -4,8 +4,14 @@ import { describe } from "vitest"
 import { scopedTest, withLoggers } from "../../src/internal/runtime/testing.js"
 import { bodies } from "./rules/bodies.js"
 import { collapsing } from "./rules/collapsing.js"
+import { cors } from "./rules/cors.js"
+import { dependencies } from "./rules/dependencies.js"
+import { fields } from "./rules/fields.js"
 import { invalidation } from "./rules/invalidation.js"
+import { keys } from "./rules/keys.js"
+import { normalizing } from "./rules/normalizing.js"
 import { privacy } from "./rules/privacy.js"
+import { revalidation } from "./rules/revalidation.js"
 import { staleness } from "./rules/staleness.js"
 import { storing } from "./rules/storing.js"
 import { validators } from "./rules/validators.js"
@@ -14,9 +20,23 @@ import { siteOn } from "./site.js"
 
 export const rule = (name, body) => scopedTest(name, () => withLoggers(Effect.gen(body)))
 
-const groups = { storing, privacy, variants, validators, staleness, collapsing, invalidation, bodies }
+/** What a store has a part in. */
+export const storeRules = {
+  storing,
+  privacy,
+  variants,
+  validators,
+  revalidation,
+  staleness,
+  collapsing,
+  invalidation,
+  dependencies,
+  bodies
+}
+/** What is settled before a store is asked, or after it has answered. */
+export const requestRules = { keys, normalizing, cors, fields }
 
-export const suite = (name, transport, openStore) => {
+export const suite = (name, transport, openStore, groups = storeRules) => {
   for (const [group, rules] of Object.entries(groups)) {
     describe(`${name}: ${group}`, () => rules({ rule, site: siteOn(transport, openStore), transport, openStore }))
   }

@@ -1,8 +1,12 @@
+import { fork } from "node:child_process"
+import { once } from "node:events"
 import { Effect } from "effect"
 import { describe, expect, inject } from "vitest"
+import { onReleased } from "../../scripts/released.js"
 import { makeLatch } from "../http/major.js"
-import { holding, numbered, overNode, siteOn, textsOf } from "../http/site.js"
+import { clientOf, holding, numbered, overNode, sendTo, siteOn, textsOf } from "../http/site.js"
 import { rule, suite } from "../http/suite.js"
+import { live } from "./support/effects.js"
 import { fleetStores, open, uniquePrefix } from "./support/stores.js"
 
 const { Redis, Memcached } = fleetStores(inject("servers"))
@@ -80,5 +84,33 @@ describe("a fleet", () => {
     yield* b.cache.invalidate("/")
     yield* latch.open
     expect([...(yield* textsOf([early])), yield* b.text()]).toEqual(["2", "3"])
+  })
+})
+
+describe("beside the released version", () => {
+  // On the real Clock, which the other process has too.
+  live("each serves the other's pages and variants, and its invalidations reach them", function* () {
+    const shared = fresh(Redis)
+    const released = yield* Effect.acquireRelease(
+      Effect.sync(() => fork("test/http/released.v3.ts", [JSON.stringify(shared)], onReleased())),
+      (child) => Effect.sync(() => child.kill())
+    )
+    const [port] = yield* Effect.promise(() => once(released, "message"))
+    const old = clientOf(sendTo(port))
+    const headers = { vary: "x-a", etag: '"v1"' }
+    const current = yield* siteOn(overNode, () => open(shared))((n) => numbered(headers)(`new ${n}`))
+    const proxied = { "x-forwarded-host": "site.test", "x-forwarded-proto": "https" }
+    const visit = ({ text }, url) => Effect.all([text(url), text(url, { "x-a": "1" }), text(url, proxied)])
+
+    for (const [writer, reader, url, expected] of [
+      [old, current, "/caf%C3%A9?q=1", ["old 1", "old 2", "old 3"]],
+      [current, old, "/b", ["new 1", "new 2", "new 3"]]
+    ]) {
+      expect([yield* visit(writer, url), yield* visit(reader, url)]).toEqual([expected, expected])
+    }
+    yield* old.text("/b", {}, { method: "POST" })
+    expect(yield* visit(current, "/b")).toEqual(["new 4", "new 5", "new 6"])
+    yield* current.text("/caf%C3%A9?q=1", {}, { method: "POST" })
+    expect(yield* visit(old, "/caf%C3%A9?q=1")).toEqual(["old 5", "old 6", "old 7"])
   })
 })

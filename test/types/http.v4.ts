@@ -31,7 +31,8 @@ expectTypeOf(cache(app)).toEqualTypeOf<App>()
 // It fits a server, a route, a router and an API.
 const page = cache(Effect.succeed(HttpServerResponse.text("")))
 expectTypeOf(HttpServer.serve(page)).toEqualTypeOf<Layer.Layer<never, never, HttpServer.HttpServer>>()
-const routes = Layer.mergeAll(HttpRouter.add("GET", "/", page), HttpRouter.middleware(fromLayer, { global: true }))
+const global = Layer.unwrap(Effect.map(fromLayer, (cache) => HttpRouter.middleware(cache, { global: true })))
+const routes = Layer.mergeAll(HttpRouter.add("GET", "/", page), global)
 expectTypeOf(HttpRouter.serve(routes)).toEqualTypeOf<Layer.Layer<never, never, HttpServer.HttpServer | Store.Store>>()
 class Pages extends HttpApiMiddleware.Service<Pages>()("Pages") {}
 expectTypeOf(Layer.effect(Pages, fromLayer)).toEqualTypeOf<Layer.Layer<Pages, never, Store.Store>>()

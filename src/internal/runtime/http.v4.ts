@@ -1,10 +1,12 @@
 /** The HTTP modules of Effect 4, which are in `effect/http`. */
-import type * as Cause from "effect/Cause"
+import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as HttpRouter from "effect/http/HttpRouter"
 import * as HttpServerError from "effect/http/HttpServerError"
 import type { HttpServerRequest } from "effect/http/HttpServerRequest"
-import type { HttpServerResponse } from "effect/http/HttpServerResponse"
+import { type HttpServerResponse, setStatus } from "effect/http/HttpServerResponse"
+import * as Predicate from "effect/Predicate"
+import * as SchemaAST from "effect/SchemaAST"
 
 export { isEmpty as hasNoCookies, parseHeader as parseCookies } from "effect/http/Cookies"
 export { fromInput as makeHeaders, type Headers } from "effect/http/Headers"
@@ -36,6 +38,13 @@ export const sentUrlOf = (request: HttpServerRequest): string => {
 /** The scheme that a middleware gave the request. */
 export const protocolOf = (request: HttpServerRequest): string | undefined => request.protocol
 
-/** The response that the server will make of it. An `HttpApi` has made responses of its own errors by then. */
+/** The response that the server will make of it. An `HttpApi` takes the status from the schema of an error's class. */
 export const responseOfCause = (cause: Cause.Cause<unknown>): Effect.Effect<HttpServerResponse> =>
-  Effect.map(HttpServerError.causeResponse(cause), ([response]) => response)
+  Effect.map(HttpServerError.causeResponse(cause), ([response]) => {
+    const error = Cause.squash(cause)
+    const ast: unknown = Predicate.isObject(error)
+      ? (error.constructor as { ast?: unknown } | undefined)?.ast
+      : undefined
+    const status = SchemaAST.isAST(ast) ? SchemaAST.resolve(ast)?.httpApiStatus : undefined
+    return typeof status === "number" ? setStatus(response, status) : response
+  })

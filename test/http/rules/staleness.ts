@@ -46,7 +46,8 @@ export const staleness = ({ rule, site }) => {
     yield* adjustClock("70 seconds")
     yield* text()
     yield* rendered(2)
-    while (renders() < 3) expect(yield* text()).toBe("1")
+    const stale = Effect.map(text(), (body) => expect(body).toBe("1"))
+    yield* until(Effect.map(stale, () => renders() >= 3))
   })
 
   for (const [what, broken, status] of [

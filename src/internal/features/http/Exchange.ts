@@ -1,13 +1,14 @@
 /** One GET or HEAD request past the fast path: from what is in its slot to its response. */
+import type { Clock } from "effect/Clock"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import { type FlightKind, handleOf, type Outcome } from "../../contract/handle.js"
 import { computeOne, type Request } from "../../contract/job.js"
-import type { Id } from "../../contract/key.js"
+import { type Id, isOwnId } from "../../contract/key.js"
 import type { Store } from "../../contract/Store.js"
 import type { Address } from "../../data/entry.js"
 import { isInterruptedOnly, runtimeError } from "../../runtime/effect.js"
-import { type AnyFiber, nowOf } from "../../runtime/fiber.js"
+import { type AnyFiber, clockOf, millisOn } from "../../runtime/fiber.js"
 import type { HttpServerResponse } from "../../runtime/http.js"
 import { type Handler, handlerOf, setHandler } from "../../runtime/httpHandlers.js"
 import { type Moment, moment } from "../../runtime/time.js"
@@ -56,6 +57,8 @@ const responseIn = <E>(exit: Exit.Exit<Rendered, E>): Effect.Effect<HttpServerRe
 export class Exchange<E, R> {
   private readonly beganAt: Moment = moment()
   private readonly outerHandler: Handler | undefined
+  /** A render may outlive the request's fiber, which on Effect 4 then forgets its services. */
+  private readonly clock: Clock
   /** The slots whose flights it has waited for in vain. */
   private readonly waitedFor: Array<Id> = []
   private isCounted = false
@@ -68,6 +71,7 @@ export class Exchange<E, R> {
     private readonly fiber: AnyFiber
   ) {
     this.outerHandler = handlerOf(fiber)
+    this.clock = clockOf(fiber)
   }
 
   answer(): Effect.Effect<HttpServerResponse, E, R> {
@@ -184,18 +188,25 @@ export class Exchange<E, R> {
   private joinOrStart(place: Place, shared: SharedRender<E, R>, kind: FlightKind): Effect.Effect<Outcome | undefined> {
     const { settings, store } = this.route
     const compute = computeOne(() => Effect.flatMap(shared.run(), (exit) => this.successor(place, exit)))
-    const need = { request: this.request(place), stale: place.entry, kind }
+    // The store holds on to a background render until the stale window ends, which only the page knows.
+    const revalidateUntil = kind === "background" ? pageAt(place)?.revalidateUntil : undefined
+    const stale = place.entry && { ...place.entry, revalidateUntil: revalidateUntil ?? place.entry.revalidateUntil }
+    const need = { request: this.request(place), stale, kind }
     const job = { compute, lifetime: { ...OCCUPANT_LIFETIME, inherit: settings.inherit } }
     return handleOf(store).joinOrStart(job, need, () => this.count("misses"))
   }
 
   private render(place: Place, isBackground: boolean): Effect.Effect<Rendered, E, R> {
+    const { app, settings, store } = this.route
     const page = pageAt(place)
-    const isConfirmable = page?.conditions !== undefined && this.addedTags(place).length === 0
-    return render(this.route.settings, this.visit, this.route.app, {
-      isBackground,
-      old: isConfirmable ? page : undefined
-    })
+    // An app's validator knows nothing of the entries that a page inherits from.
+    const isConfirmable =
+      page?.conditions !== undefined && page === place.entry?.value && this.addedTags(place).every(isOwnId)
+    const rendering = render(settings, this.visit, app, { isBackground, old: isConfirmable ? page : undefined })
+    const tags = isConfirmable ? this.addedTags(place) : []
+    if (tags.length === 0) return rendering
+    // A handler that answers 304 may not get as far as adding its tags.
+    return Effect.tap(rendering, ({ isConfirmed }) => (isConfirmed ? handleOf(store).addTags(tags) : Effect.void))
   }
 
   /** What should be in the slot after a render. It fails, and so keeps a stale page, if the app is out of order. */
@@ -279,6 +290,6 @@ export class Exchange<E, R> {
   }
 
   private now(): number {
-    return nowOf(this.fiber)
+    return millisOn(this.clock)
   }
 }

@@ -111,7 +111,7 @@ export const readShared = (
 export class ResponseStore {
   constructor(
     private readonly store: Store,
-    private readonly settings: Settings
+    readonly settings: Settings
   ) {}
 
   home(visit: Visit): Address {

@@ -8,7 +8,7 @@ import { type App, HttpServerRequest, type HttpServerResponse } from "../../runt
 import { apiInArgument, apiKeysOf, apiOf } from "../../runtime/httpApi.js"
 import { canSeeHandlers } from "../../runtime/httpHandlers.js"
 import { type Forward, withStatus } from "./cacheStatus.js"
-import { Exchange, type Route } from "./Exchange.js"
+import { Exchange } from "./Exchange.js"
 import { invalidateAfter } from "./invalidation.js"
 import { responseOf } from "./outcome.js"
 import { Replacer } from "./Replacer.js"
@@ -36,35 +36,44 @@ const Enclosing = serviceKey<ReadonlyArray<string>>("effect-cache-store/HttpCach
 /** The second argument is what an `HttpApi` of Effect 4 tells its own middleware. */
 export type Middleware = <E, R>(app: App<E, R>, argument?: unknown) => App<E, R>
 
-/** `ownApi` is the `HttpApi` that was in the context when the cache was made. */
+/** An API's keys are credentials, so each API has its own settings. `ownApi` was in the context of `make`. */
+const slotsByApi = (
+  store: Store,
+  settings: Settings,
+  ownApi: object | undefined
+): ((api?: object) => ResponseStore) => {
+  const ownKeys = ownApi === undefined ? [] : apiKeysOf(ownApi)
+  const plain = new ResponseStore(store, withApiKeys(settings, ownKeys))
+  const known = new WeakMap<object, ResponseStore>()
+  return (api) => {
+    if (api === undefined) return plain
+    if (!known.has(api))
+      known.set(api, new ResponseStore(store, withApiKeys(settings, [...ownKeys, ...apiKeysOf(api)])))
+    return known.get(api) as ResponseStore
+  }
+}
+
 const middleware = (store: Store, settings: Settings, ownApi: object | undefined, isUsable: boolean): Middleware => {
   const { namespace } = handleOf(store)
   const identity = namespace.path + settings.keyPrefix
   const replacer = new Replacer(store)
   const replayer = new Replayer(settings.label)
   const selectors = new Selectors()
+  const slotsFor = slotsByApi(store, settings, ownApi)
+  let hasWarned = false
 
+  // Effect 4 applies some middleware anew for each request, so this does little.
   return <E, R>(app: App<E, R>, argument?: unknown): App<E, R> => {
     let isMisplaced = false
     const onSent = Effect.suspend(() => {
-      const isNews = !isMisplaced
-      isMisplaced = true
+      const isNews = !hasWarned
+      isMisplaced = hasWarned = true
       return isNews ? Effect.logWarning(MISPLACED) : Effect.void
     })
     const enclosed: App<E, R> = withFiber((fiber) =>
       Effect.provideService(app, Enclosing, [...(serviceOf(fiber, Enclosing) ?? []), identity])
     )
-    const routeWith = (settings: Settings): Route<E, R | HttpServerRequest> => {
-      return { store, settings, slots: new ResponseStore(store, settings), replacer, replayer, app: enclosed, onSent }
-    }
-    const known = [ownApi, apiInArgument(argument)].flatMap((api) => (api === undefined ? [] : apiKeysOf(api)))
-    const plainRoute = routeWith(withApiKeys(settings, known))
-    const apiRoutes = new WeakMap<object, typeof plainRoute>()
-    const routeFor = (api: object): typeof plainRoute => {
-      const route = apiRoutes.get(api) ?? routeWith(withApiKeys(settings, [...known, ...apiKeysOf(api)]))
-      apiRoutes.set(api, route)
-      return route
-    }
+    const givenApi = apiInArgument(argument)
 
     const forward = (request: HttpServerRequest, shown: Shown, reason: Forward): App<E, R> =>
       Effect.map(provideView(app, request, viewOf(request, shown)), (response) =>
@@ -89,13 +98,15 @@ const middleware = (store: Store, settings: Settings, ownApi: object | undefined
         return provideView(app, request, viewOf(request, shownOf(request, settings)))
       }
 
-      const api = apiOf(fiber)
-      const route = api === undefined ? plainRoute : routeFor(api)
-      const visit = new Visit(request, route.settings, selectors, fiber)
-      const home = route.slots.home(visit)
+      const slots = slotsFor(givenApi ?? apiOf(fiber))
+      const visit = new Visit(request, slots.settings, selectors, fiber)
+      const home = slots.home(visit)
       const now = nowOf(fiber)
-      const page = route.slots.near(visit, home, now)
-      if (page === undefined) return new Exchange(route, visit, home, fiber).answer()
+      const page = slots.near(visit, home, now)
+      if (page === undefined) {
+        const route = { store, settings: slots.settings, slots, replacer, replayer, app: enclosed, onSent }
+        return new Exchange(route, visit, home, fiber).answer()
+      }
       namespace.hits.add(1)
       return replayer.hit(page, request, fiber, now)
     })

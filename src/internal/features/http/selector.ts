@@ -1,5 +1,5 @@
 /** Selectors: equal for requests that agree on some headers. They are digests, so that no credential reaches a store. */
-import { sha256Hex } from "../../contract/key.js"
+import { sha256Hex } from "../../data/sha256.js"
 import type { Fields } from "./fields.js"
 
 /** Lists in which neither case nor the space around a separator has a meaning. */

@@ -1,7 +1,8 @@
 /** The options of a cache, checked. */
-import { sha256Hex } from "../../contract/key.js"
+
 import { decodeLifetime, type Lifetime, type RawOptions } from "../../contract/lifetime.js"
 import { badOption, bound, millis, optionalFunction } from "../../contract/options.js"
+import { sha256Hex } from "../../data/sha256.js"
 import type { HttpServerRequest } from "../../runtime/http.js"
 import type { ApiKey } from "../../runtime/httpApi.js"
 import { cacheLabel } from "./cacheStatus.js"

@@ -47,7 +47,7 @@ const normalized = (shown: Shown, normalize: (url: URL) => URL): Shown => {
       prefix !== undefined && path.startsWith(`${prefix}/`)
         ? path.slice(prefix.length)
         : pathOf(normalize(urlOn(hostIn(headers), url))),
-    headers: host === undefined ? headers : { ...headers, host }
+    headers: host === undefined || hostIn(headers) === undefined ? headers : { ...headers, host }
   }
 }
 

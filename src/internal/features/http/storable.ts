@@ -1,6 +1,6 @@
 /** Which responses may be stored (RFC 9111 section 3), and what is kept of them. */
-import { sha256 } from "@noble/hashes/sha2.js"
-import { bytesToHex, utf8ToBytes } from "@noble/hashes/utils.js"
+import { utf8ToBytes } from "@noble/hashes/utils.js"
+import { sha256Hex } from "../../data/sha256.js"
 import { type HttpBody, type HttpServerResponse, hasNoCookies } from "../../runtime/http.js"
 import { responseDirectives } from "./directives.js"
 import { distinct, endToEnd, type Fields } from "./fields.js"
@@ -29,7 +29,7 @@ export type Refusal =
 const STORED_BY_DEFAULT = new Set([200, 203, 204, 300, 301, 308, 404, 405, 410, 414])
 /** These answer something in one request that is no part of the key: a range, a precondition, a rate limit. */
 const NEVER_STORED = new Set([206, 304, 401, 407, 408, 412, 416, 417, 421, 425, 428, 429, 431])
-const ETAG_BYTES = 16
+const ETAG_DIGITS = 32
 
 /** The bytes of a body that is already in memory. */
 export const bytesOf = (body: HttpBody): Uint8Array | undefined => {
@@ -78,8 +78,7 @@ export const addedHeaders = (page: Page, { body, headers }: HttpServerResponse, 
   vary: page.headers.vary
 })
 
-const makeEtag = (body: Uint8Array = new Uint8Array()): string =>
-  `"${bytesToHex(sha256(body).subarray(0, ETAG_BYTES))}"`
+const makeEtag = (body: Uint8Array = new Uint8Array()): string => `"${sha256Hex(body).slice(0, ETAG_DIGITS)}"`
 
 export interface Candidate extends Dependence {
   /** What is stored. */

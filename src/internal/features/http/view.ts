@@ -12,7 +12,7 @@ import {
 } from "../../runtime/http.js"
 import { isTellingDecode } from "../../runtime/httpApi.js"
 import { respelled, type Shown } from "./shown.js"
-import { pathIn, urlOn } from "./urls.js"
+import { urlOn } from "./urls.js"
 
 /** What the app has looked at that is no part of a key. */
 export class Seen {
@@ -76,7 +76,7 @@ export const viewOf = (request: HttpServerRequest, shown: Shown, seen?: Seen): H
     ...(url === request.url ? {} : { url }),
     ...(sentUrl === sentUrlOf(request) && host === undefined
       ? {}
-      : { originalUrl: respelled(request.originalUrl, host, pathIn(sentUrl)) }),
+      : { originalUrl: sentUrl.startsWith("/") ? respelled(request.originalUrl, host, sentUrl) : sentUrl }),
     ...(headers === request.headers
       ? {}
       : { headers: makeHeaders(headers), cookies: parseCookies(headers.cookie ?? "") })

@@ -149,7 +149,7 @@ const byName = (tables: ReadonlyArray<Table>, key: string | undefined): Format |
 }
 
 /** A delimiter inside a query or brackets belongs to a key, as in `/search?q=a,b` or `price(1,2)`. */
-const splitsAKey = ({ cells }: Row): boolean => /\?|[([{][^)\]}]*$/.test(cells[0])
+const splitsAKey = ({ cells }: Row): boolean => /\?|[([{][^)\]}]*$/.test(cells[0].slice(0, 1000))
 
 const byPosition = (table: Table, key: string | undefined): Format | undefined => {
   const length = commonest(table.rows.map(({ cells }) => cells.length))

@@ -45,7 +45,9 @@ const checkExamples = async (major, examples) => {
   rmSync(cwd, { recursive: true, force: true })
   mkdirSync(cwd, { recursive: true })
   for (const example of examples) {
-    writeFileSync(join(cwd, `${example.name}${isTest(example) ? ".test" : ""}.ts`), example.code)
+    const file = `${example.name}${isTest(example) ? ".test" : ""}.ts`
+    if (existsSync(join(cwd, file))) problems.push(`Two examples on Effect ${major} are named ${file}`)
+    writeFileSync(join(cwd, file), example.code)
   }
   writeFileSync(join(cwd, "tsconfig.json"), JSON.stringify({ compilerOptions }))
   writeFileSync(join(cwd, "vitest.config.js"), 'export default { test: { include: ["*.test.js"] } }')

@@ -13,7 +13,8 @@ export const examplesIn = (path) => {
   const text = readFileSync(path, "utf8")
   const prose = path.endsWith(".ts") ? text.replace(/^ \* ?/gm, "") : text
   return [...prose.matchAll(/^```ts\n(.*?)^```$/gms)].map(([, code], index) => ({
-    name: `${path.replace(/\W/g, "-")}-${index + 1}`,
+    // A block that begins with "// Products.ts" gets that name, so that others can import it.
+    name: /^\/\/ (\w+)(\.test)?\.ts\n/.exec(code)?.[1] ?? `${path.replace(/\W/g, "-")}-${index + 1}`,
     major: majorOf(code),
     code
   }))

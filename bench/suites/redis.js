@@ -88,7 +88,7 @@ await suite(function* () {
 
   const floor = { "a bare MGET from Effect": inEffect(CALLS, () => bare(next()), CALLERS) }
   rows("hit", yield* compareHits(keys, floor), { "cache-manager": 1.2, bentocache: 4 })
-  rows("miss", yield* compare(CALLS / 20, () => `new:${serial++}`))
+  rows("miss", yield* compare(CALLS / 4, () => `new:${serial++}`))
   value = ROW
   rows("hit of an object", yield* compareHits(keys.map((key) => `row:${key}`)))
 })

@@ -1,8 +1,8 @@
 /**
  * A lease on one key, in a server that several processes share.
  *
- * The lease is written into the key's own record, beside any stale entry, and the result replaces that very version
- * or nothing. So whatever overwrites or deletes the key also ends the lease, atomically.
+ * The lease is in the key's own record, and the result replaces that very version or nothing. So whatever overwrites
+ * or deletes the key also ends the lease, atomically.
  */
 import type * as Effect from "effect/Effect"
 import type { Basis, Claimant, Ending, Lease } from "../contract/backend.js"
@@ -13,13 +13,11 @@ import { type Moment, moment, NEVER } from "../runtime/time.js"
 import type { remoteCalls } from "./Circuit.js"
 import type { Heartbeat, Heartbeats } from "./Heartbeats.js"
 import { tagKey } from "./layout.js"
-import type { Inspection } from "./RecordReader.js"
 import { isUnstorable, type Records } from "./Records.js"
-import { Reliance } from "./Reliance.js"
-import { formatRecord, type StoredEntry, versionOf } from "./record.js"
-import type { Grant, Guard, SharedStorage, SwapResult } from "./storage.js"
+import type { Reliance } from "./Reliance.js"
+import type { StoredEntry } from "./record.js"
+import type { Guard, SharedStorage, SwapResult } from "./storage.js"
 import { type LogPosition, mentionsAny } from "./tagLog.js"
-import { tokenIn } from "./token.js"
 
 export interface Fleet {
   readonly name: string
@@ -39,54 +37,37 @@ interface Result {
 const NO_BASIS: Basis = { tags: NO_TAGS }
 const UNVOUCHED: Ending = { asOf: NEVER, stored: false }
 
+export const millisLeft = (entry: Omit<Entry, "value"> | undefined, now: number): number =>
+  entry === undefined ? 0 : expiryOf(entry) - now
+
+/** Its promises never reject: what goes wrong is part of the `Ending`. */
 export class FleetLease implements Lease {
   readonly _tag = "Lease"
-  private readonly key: string
-  private readonly reliance = new Reliance()
-  private readonly heartbeat: Heartbeat
-  /** The entry that stays readable during the compute, and is put back if there is no result. */
-  private previous: StoredEntry | undefined
-  private position: LogPosition | undefined
-  private ending: Promise<Ending> | undefined
+  private ending: Promise<Ending> | undefined = undefined
+  /** Every check of the ending is sent after this moment, so one that passes vouches for all that came before it. */
+  private checkedAt: Moment = NEVER
 
   constructor(
     private readonly fleet: Fleet,
     private readonly records: Records<string>,
-    private readonly claimant: Claimant
-  ) {
-    this.key = records.keyOf(claimant)
-    this.heartbeat = fleet.heartbeats.join(this.key, this.reliance)
-  }
-
-  /** Gives this lease, if the record was still as `seen`. */
-  take(seen: Inspection, now: number): Promise<Lease | undefined> {
-    this.previous = seen.entry
-    const onAnswer = (grant: Grant | undefined): Lease | undefined => {
-      if (grant !== undefined) return this
-      this.leave()
-      return undefined
-    }
-    return this.bid(seen, now).then(onAnswer, (error: StoreError) => {
-      if (isUnstorable(error) && this.previous !== undefined) {
-        // The entry is so near the server's limit that the lease does not fit beside it.
-        this.previous = undefined
-        return this.bid(seen, now).then(onAnswer, (error) => Promise.reject(this.abandon(error)))
-      }
-      throw this.abandon(error)
-    })
-  }
+    private readonly claimant: Claimant,
+    private readonly key: string,
+    private readonly heartbeat: Heartbeat,
+    private readonly reliance: Reliance,
+    private readonly position: LogPosition,
+    /** The entry that stays readable during the compute, and is put back if there is no result. */
+    private readonly previous: StoredEntry | undefined
+  ) {}
 
   readonly holdTokens = (tags: ReadonlyArray<string>): Effect.Effect<ReadonlyArray<string>, StoreError> =>
     this.reliance.hold(this.fleet.storage, tags, this.heartbeat.keepMillis)
 
-  settle(entry: Entry | undefined, now: number, basis?: Basis): Effect.Effect<Ending> {
-    const end = (result: Result | undefined): Effect.Effect<Ending> => this.end(result, entry ?? basis ?? NO_BASIS, now)
-    if (this.ending !== undefined || !this.claimant.current) return end(undefined)
-    if (entry === undefined) return end({})
+  settle(entry: Entry | undefined, now: number, basis: Basis = NO_BASIS): Effect.Effect<Ending> {
+    if (entry === undefined) return this.end({}, basis, now)
     return chainEither(
       this.records.payloads.encode(entry.value),
-      (payload) => end({ entry, payload }),
-      (error) => end({ error })
+      (payload) => this.end({ entry, payload }, entry, now),
+      (error) => this.end({ error }, entry, now)
     )
   }
 
@@ -94,52 +75,11 @@ export class FleetLease implements Lease {
     return this.end(undefined, basis, now)
   }
 
-  private async bid(
-    { stored, entry, tags: seenTags, tokens: seen }: Inspection,
-    now: number
-  ): Promise<Grant | undefined> {
-    const { key, heartbeat, previous, claimant } = this
-    // A refresh is as out of date as the entry it refreshes, even if it names other tags.
-    const tags = entry?.tags.length ? [...new Set([...claimant.tags, ...entry.tags])] : claimant.tags
-    const tokenKeys = this.records.tokenKeys(tags)
-    const depth = tokenKeys.length - tags.length
-    const carried = entry && new Map(entry.tags.map((tag, at) => [tag, entry.tokens[depth + at]]))
-    const grant = await this.fleet.storage.take({
-      key,
-      replacing: versionOf(stored),
-      heartbeatKey: heartbeat.key,
-      heartbeatMillis: heartbeat.ttlMillis,
-      tokenKeys,
-      seenTokens: tokenKeys.map((_, at) =>
-        at < depth || seenTags[at - depth] === tags[at - depth] ? tokenIn(seen[at]) : carried?.get(tags[at - depth])
-      ),
-      tokenMillis: heartbeat.keepMillis,
-      recordWith: (tokens) =>
-        formatRecord(key, { version: heartbeat.version, entry: previous, lease: { tags, tokens } }),
-      recordMillis: Math.max(heartbeat.keepMillis, this.previousMillis(now))
-    })
-    if (grant !== undefined) this.reliance.addAll(tokenKeys, grant.tokens)
-    this.position = grant?.position
-    return grant
-  }
-
-  private previousMillis(now: number): number {
-    return this.previous === undefined ? 0 : expiryOf(this.previous) - now
-  }
-
-  private readonly leave = (): void => this.fleet.heartbeats.leave(this.key, this.heartbeat)
-
-  /** After a call that failed, the lease may be in the record still, where other leases' beats would keep it alive. */
-  private abandon(error: StoreError): StoreError {
-    this.heartbeat.orphans.add(this.key)
-    this.leave()
-    return error
-  }
-
   /** Without a result, the previous entry is put back. */
   private end(result: Result | undefined, basis: Basis, now: number): Effect.Effect<Ending> {
     const ended = this.fleet.call("cache.swap", () => {
       if (this.ending !== undefined) return this.ending.then((ending) => this.repeat(ending, basis))
+      this.checkedAt = moment()
       this.ending = this.finish(this.claimant.current ? result : undefined, basis, now)
       return this.ending
     })
@@ -150,99 +90,95 @@ export class FleetLease implements Lease {
   private async repeat(ending: Ending, { tags }: Basis): Promise<Ending> {
     const unchecked = ending.asOf === NEVER ? [] : tags.filter((tag) => !this.reliance.tokens.has(tagKey(tag)))
     if (unchecked.length === 0) return ending
-    const log = await this.fleet.storage.holdAndReadLog([], 0, this.position as LogPosition).catch(() => undefined)
+    const log = await this.fleet.storage.holdAndReadLog([], 0, this.position).catch(() => undefined)
     return mentionsAny(log?.appended, unchecked) ? { ...ending, asOf: NEVER } : ending
   }
 
-  private async finish(result: Result | undefined, basis: Basis, now: number): Promise<Ending> {
-    // Every check is sent after this moment, so one that passes vouches for all that came before it.
-    const checkedAt = moment()
+  private finish(result: Result | undefined, basis: Basis, now: number): Promise<Ending> {
+    const keys = this.records.tokenKeys(basis.tags)
+    const added = this.reliance.adopt(basis, keys)
+    if (added.length === 0) return this.conclude(result, keys, now)
+    // Their tokens vouch for the added tags from now on, and the log does until now.
+    const addedKeys = added.map(tagKey)
+    return this.fleet.storage.holdAndReadLog(addedKeys, this.heartbeat.keepMillis, this.position).then(
+      ({ tokens, appended }) => {
+        this.reliance.addAll(addedKeys, tokens)
+        return mentionsAny(appended, added) ? this.giveUp(now) : this.conclude(result, keys, now)
+      },
+      (error) => this.failed(error)
+    )
+  }
+
+  private conclude(result: Result | undefined, keys: ReadonlyArray<string>, now: number): Promise<Ending> {
+    if (this.reliance.hasConflict) return this.giveUp(now)
+    if (result !== undefined) return this.replace(result, keys, now)
+    return this.putBack(now, this.reliance.guards([], 0)).then(
+      (outcome) => {
+        if (outcome === "outdated") return this.giveUp(now)
+        return outcome === "swapped" ? { asOf: this.checkedAt, stored: false } : UNVOUCHED
+      },
+      (error) => this.failed(error)
+    )
+  }
+
+  /** `keys` are those of the entry's tokens. */
+  private replace({ entry, payload, error }: Result, keys: ReadonlyArray<string>, now: number): Promise<Ending> {
+    const { key, records, claimant, reliance } = this
+    const tokens = reliance.tokensOf(keys)
+    const ttlMillis = millisLeft(entry, now)
+    const guards = reliance.guards(entry === undefined ? [] : keys, ttlMillis + this.heartbeat.ttlMillis)
+    return this.swap(entry && records.format(key, entry, payload, tokens), ttlMillis, claimant.forced, guards).then(
+      (outcome) => {
+        if (outcome === "outdated") return this.giveUp(now)
+        if (outcome === "lost") return { ...UNVOUCHED, error: error ?? this.lapse() }
+        const stored = entry && records.reader.withTokens(entry, tokens)
+        const ending = { asOf: this.checkedAt, stored: error === undefined, entry: stored, error }
+        // Any other compute found no fresh entry, so no tier has a copy that it outdates.
+        return claimant.forced ? this.announce(ending) : ending
+      },
+      (error) => (entry !== undefined && isUnstorable(error) ? this.replace({ error }, keys, now) : this.failed(error))
+    )
+  }
+
+  private async announce(ending: Ending): Promise<Ending> {
     try {
-      const keys = basis.tags.map(tagKey)
-      const added = this.reliance.adopt(basis, keys)
-      const isOutdated = (added.length > 0 && (await this.wasAnyInvalidated(added))) || this.reliance.hasConflict
-      const ending = isOutdated
-        ? undefined
-        : await (result === undefined ? this.restore(now, checkedAt) : this.replace(result, keys, now, checkedAt))
-      if (ending === undefined) await this.putBack(now, [])
-      return ending ?? UNVOUCHED
+      await this.fleet.storage.publish?.(this.key, this.records.noticeOf(this.claimant))
+      return ending
     } catch (error) {
-      return { ...UNVOUCHED, error: this.abandon(error as StoreError) }
+      return this.failed(error as StoreError)
     }
   }
 
-  /** Holds the tokens of tags that the compute added, which vouch for them from now on. The log does until now. */
-  private async wasAnyInvalidated(tags: ReadonlyArray<string>): Promise<boolean> {
-    const keys = tags.map(tagKey)
-    const { storage } = this.fleet
-    const { tokens, appended } = await storage.holdAndReadLog(
-      keys,
-      this.heartbeat.keepMillis,
-      this.position as LogPosition
+  /** Something that the compute relied on was invalidated. */
+  private giveUp(now: number): Promise<Ending> {
+    return this.putBack(now, []).then(
+      () => UNVOUCHED,
+      (error) => this.failed(error)
     )
-    this.reliance.addAll(keys, tokens)
-    return mentionsAny(appended, tags)
-  }
-
-  /** Every token that the compute relied on. Those under `kept` have to last for `ttlMillis`. */
-  private guards(kept: ReadonlyArray<string>, ttlMillis: number): Array<Guard> {
-    const { tokens } = this.reliance
-    const keptKeys = new Set(kept)
-    const guards: Array<Guard> = []
-    for (const [key, token] of tokens) guards.push({ key, token, ttlMillis: keptKeys.has(key) ? ttlMillis : 0 })
-    return guards
   }
 
   private putBack(now: number, guards: ReadonlyArray<Guard>): Promise<SwapResult> {
-    const { key, previous } = this
-    const ttlMillis = this.previousMillis(now)
+    const { key, previous, records } = this
+    const ttlMillis = millisLeft(previous, now)
     const next =
-      previous && ttlMillis > 0 ? this.records.format(key, previous, previous.payload, previous.tokens) : undefined
-    return this.fleet.storage.swap(
-      { key, version: this.heartbeat.version, next, ttlMillis, onSent: this.leave },
-      guards
-    )
+      previous && ttlMillis > 0 ? records.format(key, previous, previous.payload, previous.tokens) : undefined
+    return this.swap(next, ttlMillis, false, guards)
   }
 
-  /** This and `replace` give `undefined` if a token has changed, and the lease is still in the record. */
-  private async restore(now: number, checkedAt: Moment): Promise<Ending | undefined> {
-    const outcome = await this.putBack(now, this.guards([], 0))
-    if (outcome === "outdated") return undefined
-    return outcome === "swapped" ? { asOf: checkedAt, stored: false } : UNVOUCHED
+  private swap(
+    next: string | undefined,
+    ttlMillis: number,
+    deletesKeyToken: boolean,
+    guards: ReadonlyArray<Guard>
+  ): Promise<SwapResult> {
+    const { key, heartbeat, fleet } = this
+    const onSent = (): void => fleet.heartbeats.leave(key, heartbeat)
+    return fleet.storage.swap({ key, version: heartbeat.version, next, ttlMillis, deletesKeyToken, onSent }, guards)
   }
 
-  private async replace(
-    { entry, payload, error }: Result,
-    tagKeys: ReadonlyArray<string>,
-    now: number,
-    checkedAt: Moment
-  ): Promise<Ending | undefined> {
-    const { key, records, heartbeat, claimant } = this
-    const { storage } = this.fleet
-    const keys = entry === undefined ? [] : records.reader.lineageKeys.concat(tagKeys)
-    const tokens = this.reliance.tokensOf(keys)
-    const ttlMillis = entry === undefined ? 0 : expiryOf(entry) - now
-    const next = entry && records.format(key, entry, payload, tokens)
-    let outcome: SwapResult
-    try {
-      outcome = await storage.swap(
-        { key, version: heartbeat.version, next, ttlMillis, deletesKeyToken: claimant.forced, onSent: this.leave },
-        this.guards(keys, ttlMillis + heartbeat.ttlMillis)
-      )
-    } catch (error) {
-      if (entry === undefined || !isUnstorable(error as StoreError)) throw error
-      return this.replace({ error: error as StoreError }, [], now, checkedAt)
-    }
-    if (outcome === "outdated") return undefined
-    if (outcome === "lost") return { ...UNVOUCHED, error: error ?? this.lapse() }
-    // Any other compute found no fresh entry, so no tier has a copy that it outdates.
-    if (claimant.forced) await storage.publish?.(key, records.noticeOf(claimant))
-    return {
-      asOf: checkedAt,
-      stored: error === undefined,
-      entry: entry && records.reader.withTokens(entry, tokens),
-      error
-    }
+  private failed(error: StoreError): Ending {
+    this.fleet.heartbeats.abandon(this.key, this.heartbeat)
+    return { ...UNVOUCHED, error }
   }
 
   /** A lease that an invalidation has ended is no trouble. One that was not renewed in time is. */

@@ -33,6 +33,8 @@ export class Heartbeat {
   private readonly bornAt = performance.now()
   private beatAt = this.bornAt
   private keptAt = this.bornAt
+  /** Whether leases may join it. Once one has left, another on the same key could. */
+  isOpen = true
   private wasLate = false
   private isBeating = false
   /** For how long a record or token of its leases is to be kept. */
@@ -93,7 +95,7 @@ export class Heartbeats {
   /** Those that have leases, by version. */
   private readonly live = new Map<string, Heartbeat>()
   /** Those of this turn of the event loop, by node. */
-  private readonly open = new Map<unknown, Heartbeat>()
+  private open = new Map<unknown, Heartbeat>()
 
   constructor(
     private readonly storage: SharedStorage,
@@ -104,10 +106,10 @@ export class Heartbeats {
   join(key: string, reliance: Reliance): Heartbeat {
     const node = this.storage.nodeOf(key)
     let heartbeat = this.open.get(node)
-    if (heartbeat === undefined || heartbeat.leases.has(key) || heartbeat.leases.size === MAX_LEASES_PER_HEARTBEAT) {
+    if (heartbeat?.isOpen !== true || heartbeat.leases.has(key) || heartbeat.leases.size === MAX_LEASES_PER_HEARTBEAT) {
       const version = this.storage.versionNear(key, () => this.signature + randomToken().slice(SIGNATURE_LENGTH))
       heartbeat = new Heartbeat(this.storage, version, this.leaseMillis)
-      if (this.open.size === 0) onNextTurn(() => this.open.clear())
+      if (this.open.size === 0) onNextTurn(this.closeAll)
       this.open.set(node, heartbeat)
       this.live.set(version, heartbeat)
     }
@@ -115,12 +117,22 @@ export class Heartbeats {
     return heartbeat
   }
 
+  private readonly closeAll = (): void => {
+    this.open = new Map()
+  }
+
   leave(key: string, heartbeat: Heartbeat): void {
     if (!heartbeat.leases.delete(key)) return
-    for (const [node, open] of this.open) if (open === heartbeat) this.open.delete(node)
+    heartbeat.isOpen = false
     if (heartbeat.leases.size > 0) return
     this.live.delete(heartbeat.version)
     this.storage.discard(heartbeat.key)
+  }
+
+  /** After a call that failed, the lease may be in the record still, where the others' beats would keep it alive. */
+  abandon(key: string, heartbeat: Heartbeat): void {
+    heartbeat.orphans.add(key)
+    this.leave(key, heartbeat)
   }
 
   /** Whether a lease is this store's own, and over. A call that timed out can leave one behind. */

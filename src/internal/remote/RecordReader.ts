@@ -17,19 +17,32 @@ import { holdsToken } from "./token.js"
 /** Longer reads go in several calls, so that each can meet its deadline. */
 const KEYS_PER_READ = 1000
 
-/** A key as the backend had it. */
-export interface Inspection {
-  readonly reader: RecordReader
-  readonly stored: unknown
-  readonly record: StoredRecord | undefined
-  /** The tags that the call named. */
-  readonly tags: ReadonlyArray<string>
-  /** It starts with what was under the keys of the tokens of the lineage, and of `tags`. */
-  readonly tokens: ReadonlyArray<unknown>
+/**
+ * A key as the backend had it. It is a class because those of misses live long: V8 would go on to make every object of
+ * a literal in the old generation, and hits would pay for that.
+ */
+export class Inspection {
   /** The record's entry, if none of its tokens has changed. */
-  entry: StoredEntry | undefined
+  entry: StoredEntry | undefined = undefined
   /** The positions of the entry's tags that the call did not name, until those are checked too. */
-  unchecked: Array<number> | undefined
+  unchecked: Array<number> | undefined = undefined
+
+  constructor(
+    readonly reader: RecordReader,
+    readonly key: string,
+    readonly stored: unknown,
+    readonly record: StoredRecord | undefined,
+    /** The tags that the call named. */
+    readonly tags: ReadonlyArray<string>,
+    /** It starts with what was under the keys of the tokens of the lineage, and of `tags`. */
+    readonly tokens: ReadonlyArray<unknown>
+  ) {}
+}
+
+/** A note only saves a round trip, so the system's time will do to tell a hit, which is better off without one. */
+const note = (lookup: Lookup, inspection: Inspection): void => {
+  const { entry, unchecked } = inspection
+  lookup.seen = entry !== undefined && unchecked === undefined && Date.now() < entry.freshUntil ? undefined : inspection
 }
 
 /** Each read is one call, and a second if an entry has tags that the call did not name. */
@@ -70,7 +83,7 @@ export class RecordReader {
       )
     }
     return Effect.flatMap(this.inspect(lookups), (inspections) => {
-      for (const [at, inspection] of inspections.entries()) lookups[at].seen = inspection
+      for (const [at, inspection] of inspections.entries()) note(lookups[at], inspection)
       const decoded = inspections.map(({ entry }) => this.decode(entry))
       return decoded.every(isDone) ? Exit.succeed(decoded.map(({ value }) => value)) : Effect.all(decoded)
     })
@@ -81,7 +94,7 @@ export class RecordReader {
     this.remote.storage.getMany(keys, (reply) => {
       if (reply._tag === "Failure") return resume(Exit.failCause(reply.cause))
       const inspection = this.examine(lookup, keys, reply.value)
-      lookup.seen = inspection
+      note(lookup, inspection)
       if (inspection.unchecked === undefined) return resume(this.decode(inspection.entry))
       resume(Effect.flatMap(this.checkOtherTags([inspection]), () => this.decode(inspection.entry)))
     })
@@ -117,17 +130,10 @@ export class RecordReader {
   }
 
   private examine({ tags = NO_TAGS }: Lookup, keys: ReadonlyArray<string>, values: ReadonlyArray<unknown>): Inspection {
+    const key = keys[keys.length - 1]
     const stored = values[keys.length - 1]
-    const record = this.remote.format.parseRecord(keys[keys.length - 1], stored)
-    const inspection: Inspection = {
-      reader: this,
-      stored,
-      record,
-      tags,
-      tokens: values,
-      entry: undefined,
-      unchecked: undefined
-    }
+    const record = this.remote.format.parseRecord(key, stored)
+    const inspection = new Inspection(this, key, stored, record, tags, values)
     const entry = record?.entry
     if (entry === undefined) return inspection
     const depth = this.lineageKeys.length

@@ -4,7 +4,7 @@ import type { Basis } from "../contract/backend.js"
 import { isHiddenTag } from "../contract/dependencies.js"
 import type { StoreError } from "../contract/StoreError.js"
 import { tagKey } from "./layout.js"
-import type { BaseStorage } from "./storage.js"
+import type { BaseStorage, Guard } from "./storage.js"
 
 /** The tokens on which the result of one compute relies. It is out of date as soon as any of them has changed. */
 export class Reliance {
@@ -46,16 +46,32 @@ export class Reliance {
   }
 
   /**
-   * Takes over the tokens of a basis, whose tags have `keys`. Gives the tags that came without one, and for which no
-   * token vouches from the beginning of the compute.
+   * Takes over the tokens of a basis. `keys` end with those of its tags. Gives the tags that came without a token, and
+   * for which none vouches from the beginning of the compute.
    */
-  adopt({ tags, tokens }: Basis, keys: ReadonlyArray<string>): Array<string> {
-    const added = tags.filter(
-      (tag, at) =>
-        tokens?.[at] === undefined && (!this.tokens.has(keys[at]) || (this.late?.has(keys[at]) && !isHiddenTag(tag)))
-    )
-    tokens?.forEach((token, at) => void (token !== undefined && this.add(keys[at], token)))
+  adopt({ tags, tokens }: Basis, keys: ReadonlyArray<string>): ReadonlyArray<string> {
+    if (tags.length === 0) return tags
+    const first = keys.length - tags.length
+    const added = tags.filter((tag, at) => tokens?.[at] === undefined && !this.coversCompute(tag, keys[first + at]))
+    tokens?.forEach((token, at) => void (token !== undefined && this.add(keys[first + at], token)))
     return added
+  }
+
+  /** All the tokens, of which those under `kept` have to last for `ttlMillis`. */
+  guards(kept: ReadonlyArray<string>, ttlMillis: number): Array<Guard> {
+    const guards: Array<Guard> = []
+    let keptKeys: Set<string> | undefined
+    this.tokens.forEach((token, key) => {
+      // Unless the compute has brought more tags, the two are in the same order.
+      if (kept[guards.length] !== key) keptKeys ??= new Set(kept)
+      guards.push({ key, token, ttlMillis: (keptKeys?.has(key) ?? true) ? ttlMillis : 0 })
+    })
+    return guards
+  }
+
+  /** A hidden tag matters only from the moment that its part was read. */
+  private coversCompute(tag: string, key: string): boolean {
+    return this.tokens.has(key) && (this.late?.has(key) !== true || isHiddenTag(tag))
   }
 
   private add(key: string, token: string): void {

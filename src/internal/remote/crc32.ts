@@ -1,18 +1,39 @@
 /**
- * CRC-32 of text as UTF-8, as in zlib. Where the runtime has zlib, it does the work, several times faster. It is asked
- * for and not imported, since this module also has to load in browsers.
+ * CRC-32 of text as UTF-8, as in zlib. Where the runtime has zlib, it does the work for all but short text, several
+ * times faster. It is asked for and not imported, since this module also has to load in browsers.
  */
 type Crc32 = (text: string, previous?: number) => number
 
 const POLYNOMIAL = 0xedb88320
+/** Up to here, calling zlib costs more than the work. */
+const SHORT_LENGTH = 48
 
-export const portableCrc32: Crc32 = (text, previous = 0) => {
+const BYTE_STEPS = Int32Array.from({ length: 256 }, (_, byte) => {
+  let crc = byte
+  for (let bit = 0; bit < 8; bit++) crc = (crc >>> 1) ^ (POLYNOMIAL & -(crc & 1))
+  return crc
+})
+
+const step = (crc: number, byte: number): number => (crc >>> 8) ^ BYTE_STEPS[(crc ^ byte) & 0xff]
+
+export const portableCrc32: Crc32 = (text, previous = 0) =>
+  ~new TextEncoder().encode(text).reduce(step, ~previous) >>> 0
+
+const anyCrc32: Crc32 = globalThis.process?.getBuiltinModule?.("zlib")?.crc32 ?? portableCrc32
+
+export const crc32: Crc32 = (text, previous = 0) => {
+  if (text.length > SHORT_LENGTH) return anyCrc32(text, previous)
   let crc = ~previous
-  for (const byte of new TextEncoder().encode(text)) {
-    crc ^= byte
-    for (let bit = 0; bit < 8; bit++) crc = (crc >>> 1) ^ (POLYNOMIAL & -(crc & 1))
+  for (let at = 0; at < text.length; at++) {
+    const unit = text.charCodeAt(at)
+    if (unit > 0x7f) return anyCrc32(text, previous)
+    crc = step(crc, unit)
   }
   return ~crc >>> 0
 }
 
-export const crc32: Crc32 = globalThis.process?.getBuiltinModule?.("zlib")?.crc32 ?? portableCrc32
+const HEX = Array.from({ length: 256 }, (_, byte) => byte.toString(16).padStart(2, "0"))
+
+/** Eight digits. `toString` would take a slow path for a number that is no small integer. */
+export const hexOf = (crc: number): string =>
+  HEX[crc >>> 24] + HEX[(crc >>> 16) & 0xff] + HEX[(crc >>> 8) & 0xff] + HEX[crc & 0xff]

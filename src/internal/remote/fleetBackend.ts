@@ -9,7 +9,7 @@ import type { StoreError } from "../contract/StoreError.js"
 import type { DurationInput } from "../runtime/duration.js"
 import { moment } from "../runtime/time.js"
 import { remoteCalls } from "./Circuit.js"
-import { type Fleet, FleetLease } from "./FleetLease.js"
+import type { Fleet } from "./FleetLease.js"
 import { textFormat } from "./format.js"
 import { Heartbeats } from "./Heartbeats.js"
 import { heartbeatKey, keyPrefix } from "./layout.js"
@@ -17,6 +17,7 @@ import type { Inspection } from "./RecordReader.js"
 import { invalidateTags, Records } from "./Records.js"
 import type { StoredRecord } from "./record.js"
 import type { SharedStorage } from "./storage.js"
+import { takeLease } from "./takeLease.js"
 import { holdsToken } from "./token.js"
 
 const BUSY: Claim = { _tag: "Busy" }
@@ -54,10 +55,10 @@ export const decodeFleetOptions = (name: string, options: FleetOptions): FleetSe
 const isLeased = (
   { heartbeats }: Fleet,
   records: Records<string>,
-  claimant: Claimant,
+  key: string,
   { version, lease }: StoredRecord
 ): Effect.Effect<boolean, StoreError> => {
-  if (lease === undefined || heartbeats.isOrphan(records.keyOf(claimant), version)) return Exit.succeed(false)
+  if (lease === undefined || heartbeats.isOrphan(key, version)) return Exit.succeed(false)
   return Effect.map(
     records.reader.getMany([heartbeatKey(version), ...records.tokenKeys(lease.tags)]),
     ([heartbeat, ...tokens]) =>
@@ -69,7 +70,7 @@ const isFresh = ({ entry }: Inspection, now: number): boolean => entry !== undef
 
 const claimIn = (fleet: Fleet, records: Records<string>): NamespaceBackend["claim"] => {
   const take = (claimant: Claimant, seen: Inspection, now: number): Effect.Effect<Lease | undefined, StoreError> =>
-    fleet.call("cache.swap", () => new FleetLease(fleet, records, claimant).take(seen, now))
+    fleet.call("cache.swap", () => takeLease(fleet, records, claimant, seen, seen.entry, now))
 
   const inspectAndClaim = (claimant: Claimant, now: number): Effect.Effect<Claim, StoreError> =>
     Effect.gen(function* () {
@@ -78,7 +79,7 @@ const claimIn = (fleet: Fleet, records: Records<string>): NamespaceBackend["clai
       if (!claimant.forced) {
         const entry = isFresh(seen, now) ? yield* records.reader.decode(seen.entry) : undefined
         if (entry !== undefined) return { _tag: "Fresh", entry, asOf } as const
-        if (seen.record !== undefined && (yield* isLeased(fleet, records, claimant, seen.record))) return BUSY
+        if (seen.record !== undefined && (yield* isLeased(fleet, records, seen.key, seen.record))) return BUSY
       }
       // If another process changed the record first, a refresh tries again at once, since it waits for nobody.
       return (yield* take(claimant, seen, now)) ?? (claimant.forced ? yield* inspectAndClaim(claimant, now) : BUSY)

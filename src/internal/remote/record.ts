@@ -2,8 +2,8 @@
  * What is stored under an entry's key: the entry, a lease on the key, or both. `docs/storage-format.md` describes the
  * text form, which released versions must always be able to read.
  */
-import { crc32 } from "./crc32.js"
-import { TOKEN_LENGTH } from "./token.js"
+import { crc32, hexOf } from "./crc32.js"
+import { isToken, TOKEN_LENGTH } from "./token.js"
 
 /** The tokens of the namespace's lineage and then those of `tags`, as they were when the value's compute began. */
 export interface Stamp {
@@ -37,8 +37,7 @@ export const versionOf = (text: unknown): string =>
 /** It covers the key too, so text that was copied to another key is refused. */
 const checksum = (key: string, body: string): number => crc32(body, crc32(key))
 
-export const seal = (key: string, body: string): string =>
-  `${MAGIC}${checksum(key, body).toString(16).padStart(CHECKSUM_LENGTH, "0")} ${body}`
+export const seal = (key: string, body: string): string => `${MAGIC}${hexOf(checksum(key, body))} ${body}`
 
 /** The body, if `text` is just what `seal` made of it. */
 export const unseal = (key: string, text: unknown): string | undefined => {
@@ -55,18 +54,22 @@ type Header = readonly [
   lease?: Stamp
 ]
 
-const untilOf = (entry: StoredEntry | undefined): Header[0] => {
-  if (entry === undefined) return []
-  const { freshUntil, revalidateUntil, fallbackUntil } = entry
-  return revalidateUntil === freshUntil && fallbackUntil === freshUntil
-    ? [freshUntil]
-    : [freshUntil, revalidateUntil, fallbackUntil]
-}
+const timeText = (millis: number): string => (Number.isFinite(millis) ? `${millis}` : "null")
+
+const untilText = ({ freshUntil, revalidateUntil, fallbackUntil }: StoredEntry): string =>
+  revalidateUntil === freshUntil && fallbackUntil === freshUntil
+    ? timeText(freshUntil)
+    : [freshUntil, revalidateUntil, fallbackUntil].map(timeText).join()
+
+/** Most lists are empty, or one token. Writing those by hand is several times faster. */
+const listText = (items: ReadonlyArray<string>): string =>
+  items.length === 0 ? "[]" : items.length === 1 && isToken(items[0]) ? `["${items[0]}"]` : JSON.stringify(items)
 
 /** The entry's payload is text. */
 export const formatRecord = (key: string, { version, entry, lease }: StoredRecord): string => {
-  const header = JSON.stringify([untilOf(entry), entry?.tags ?? [], entry?.tokens ?? [], ...(lease ? [lease] : [])])
-  return seal(key, `${version} ${header}\n${entry?.payload ?? ""}`)
+  const ofEntry = entry ? `[${untilText(entry)}],${listText(entry.tags)},${listText(entry.tokens)}` : "[],[],[]"
+  const ofLease = lease ? `,{"tags":${listText(lease.tags)},"tokens":${listText(lease.tokens)}}` : ""
+  return seal(key, `${version} [${ofEntry}${ofLease}]\n${entry?.payload ?? ""}`)
 }
 
 const isStrings = (value: unknown): boolean => Array.isArray(value) && value.every((item) => typeof item === "string")

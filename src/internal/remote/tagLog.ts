@@ -5,7 +5,7 @@
  * and at its end holds the tokens and then reads what was appended. So an invalidation in between is either in the log,
  * or has still to delete the token. Whoever takes a lease makes the log, so one that is missing needs no appending to.
  */
-import { crc32 } from "./crc32.js"
+import { crc32, hexOf } from "./crc32.js"
 
 /** How many tags back the log reaches, at least. */
 export const LOG_REACH = 8192
@@ -21,7 +21,7 @@ export interface LogPosition {
 }
 
 /** Two tags with one digest cost a result that is not stored, and nothing else. */
-const digestOf = (tag: string): string => crc32(tag).toString(16).padStart(DIGEST_LENGTH, "0")
+const digestOf = (tag: string): string => hexOf(crc32(tag))
 
 /** What to append. It is `undefined` for more than the log can hold, and the log is then dropped. */
 export const digestsOf = (tags: ReadonlyArray<string>): string | undefined =>

@@ -52,8 +52,6 @@ export class ScriptBatch {
     this.reply = new Promise((resolve) => {
       this.answer = resolve
     })
-    // Nobody waits for a discard.
-    this.reply.catch(() => {})
   }
 
   get isFull(): boolean {
@@ -79,6 +77,11 @@ export class ScriptBatch {
     const hold = this.extend(key, ttlMillis)
     hold.token ||= randomToken()
     return hold
+  }
+
+  /** The token that the key is given, if it is missing. */
+  tokenFor(key: string): string | undefined {
+    return this.holds.get(key)?.token
   }
 
   /** The start of the key's value, which is empty if it is missing. */

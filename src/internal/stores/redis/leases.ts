@@ -12,9 +12,10 @@ import { type Client, isCluster } from "./Connection.js"
 import type { Nodes } from "./Nodes.js"
 import { type Reply, ScriptBatch } from "./ScriptBatch.js"
 import { BATCH } from "./scripts.js"
+import { mayBeTooLarge } from "./sizeLimit.js"
 
-/** Rejects if the server would not take the value. `undefined` says at once that it would. */
-export type SizeCheck = (key: string, value: string | undefined) => Promise<void> | undefined
+/** Enough to be worth a script of their own. */
+const SWAPS_TO_SEND_AHEAD = 32
 
 const tokenOf = (head: string): string => head.slice(0, TOKEN_LENGTH)
 
@@ -26,21 +27,34 @@ const positionOf = (head: string): LogPosition => ({
 export const redisLeases = (
   client: Client,
   nodes: Nodes,
-  checkSize: SizeCheck
+  checkSize: (key: string, value: string) => Promise<void>
 ): LeaseSteps & KeySteps & Pick<SharedStorage, "discard"> => {
   /** Such a client may run a script twice, so the server has to have a part in each new token. */
   const mayResend = isCluster(client) || client.options.autoResendUnfulfilledCommands !== false
 
-  const send = (batch: ScriptBatch): void =>
+  /** In the order they were sent. */
+  const unanswered: Array<ScriptBatch> = []
+  const send = (batch: ScriptBatch): void => {
+    unanswered.push(batch)
+    const onAnswer = (): unknown => unanswered.splice(unanswered.indexOf(batch), 1)
+    batch.reply.then(onAnswer, onAnswer)
     batch.send(mayResend, (args) => {
       const words = batch.keys.map(nodes.wireKey).concat(args)
       return nodes.of(batch.keys[0]).call(() => client.eval(BATCH, batch.keys.length, ...words) as Promise<Reply>)
     })
+  }
 
-  const open = new Map<number, ScriptBatch>()
+  let open = new Map<number, ScriptBatch>()
   const sendAll = (): void => {
     for (const batch of open.values()) send(batch)
-    open.clear()
+    // A Map that is cleared keeps what it held from the young collector.
+    open = new Map()
+  }
+  /** As with reads, the server then works while this process does. */
+  const sendAheadIfIdle = (batch: ScriptBatch): void => {
+    if (unanswered.length > 0 || batch.swapCount !== SWAPS_TO_SEND_AHEAD || open.get(0) !== batch) return
+    open.delete(0)
+    send(batch)
   }
   /** The caller adds to it at once. */
   const batchFor = (key: string): ScriptBatch => {
@@ -71,18 +85,23 @@ export const redisLeases = (
     const batch = batchFor(swap.key)
     const position = batch.swap(swap, guards, swap.deletesKeyToken ? keyTokenKey(swap.key) : undefined)
     swap.onSent?.()
+    sendAheadIfIdle(batch)
     return batch.reply.then((reply) => batch.resultOf(reply, position))
   }
   const swap: LeaseSteps["swap"] = (step, guards) =>
-    checkSize(step.key, step.next)?.then(() => swapNow(step, guards)) ?? swapNow(step, guards)
+    mayBeTooLarge(step.next) ? checkSize(step.key, step.next).then(() => swapNow(step, guards)) : swapNow(step, guards)
 
   const swapUnguarded = async (step: Swap): Promise<boolean> => (await swap(step, [])) === "swapped"
   const inSteps = stepwise({ ...keySteps, readLog, prepareSwap: async () => swapUnguarded })
   if (isCluster(client)) return { ...keySteps, ...inSteps, discard }
 
+  const tokenUnderWay = (key: string): string | undefined =>
+    unanswered.find((batch) => batch.tokenFor(key))?.tokenFor(key)
+
   /**
    * The lease's record has to name its tokens before the server has given them. They are most likely those that were
-   * just read, or else the ones that this script makes. If not, the guards fail, and a second swap has the right ones.
+   * just read, or else the ones that this script, or one still under way, makes.
+   * If not, the guards fail, and a second swap has the right ones.
    */
   const take = (bid: Bid): Promise<Grant | undefined> => {
     const { key, replacing: version, recordMillis: ttlMillis, tokenKeys, seenTokens } = bid
@@ -90,17 +109,21 @@ export const redisLeases = (
     batch.hold(bid.heartbeatKey, bid.heartbeatMillis)
     const log = batch.hold(LOG_KEY, LOG_TTL_MILLIS)
     const holds = tokenKeys.map((tokenKey) => batch.hold(tokenKey, bid.tokenMillis))
-    const guesses = holds.map(({ token }, at) => seenTokens[at] ?? token)
-    const guards = tokenKeys.map((tokenKey, at) => ({ key: tokenKey, token: guesses[at], ttlMillis: 0 }))
-    return swap({ key, version, next: bid.recordWith(guesses), ttlMillis }, guards).then(async (result) => {
-      if (result === "lost") return undefined
-      const reply = await batch.reply
-      const position = positionOf(batch.headOf(reply, log))
-      if (result === "swapped") return { tokens: guesses, position }
+    const guesses = holds.map(({ token }, at) => seenTokens[at] ?? tokenUnderWay(tokenKeys[at]) ?? token)
+    const next = bid.recordWith(guesses)
+    const secondTry = async (reply: Reply): Promise<Grant | undefined> => {
       const tokens = holds.map((hold) => tokenOf(batch.headOf(reply, hold)))
-      return (await swapUnguarded({ key, version, next: bid.recordWith(tokens), ttlMillis }))
-        ? { tokens, position }
-        : undefined
+      const isTaken = await swapUnguarded({ key, version, next: bid.recordWith(tokens), ttlMillis })
+      return isTaken ? { tokens, position: positionOf(batch.headOf(reply, log)) } : undefined
+    }
+    if (mayBeTooLarge(next)) return batch.reply.then(secondTry)
+    const guards = tokenKeys.map((tokenKey, at) => ({ key: tokenKey, token: guesses[at], ttlMillis: 0 }))
+    const position = batch.swap({ key, version, next, ttlMillis }, guards)
+    sendAheadIfIdle(batch)
+    return batch.reply.then((reply) => {
+      const result = batch.resultOf(reply, position)
+      if (result === "swapped") return { tokens: guesses, position: positionOf(batch.headOf(reply, log)) }
+      return result === "lost" ? undefined : secondTry(reply)
     })
   }
 

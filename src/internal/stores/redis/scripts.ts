@@ -54,6 +54,9 @@ local function swap(step, record)
     if string.sub(reply[step[at]], 1, ${TOKEN_LENGTH}) ~= step[at + 1] then return 'outdated' end
   end
   local key = KEYS[step[1]]
+  if step[2] == '' and step[3] ~= '0' and step[4] == 0 and record ~= '' then
+    if redis.call('SET', key, record, 'PX', step[3], 'NX') then return 'swapped' end
+  end
   if (string.match(headOf(key), versionPattern) or '') ~= step[2] then return 'lost' end
   if record == '' then redis.call('UNLINK', key) else put(key, record, step[3]) end
   if step[4] > 0 then redis.call('UNLINK', KEYS[step[4]]) end

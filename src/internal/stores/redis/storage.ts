@@ -1,7 +1,7 @@
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import type { Redis } from "ioredis"
-import { backendError, type StoreError } from "../../contract/StoreError.js"
+import type { StoreError } from "../../contract/StoreError.js"
 import { remoteCalls } from "../../remote/Circuit.js"
 import { allDone, inChunks } from "../../remote/coalesce.js"
 import type { FleetSettings } from "../../remote/fleetBackend.js"
@@ -10,18 +10,14 @@ import { holdAll } from "../../remote/stepwise.js"
 import type { Notice, SharedStorage } from "../../remote/storage.js"
 import { digestsOf } from "../../remote/tagLog.js"
 import { type Connection, clientPrefix, isCluster, primaries } from "./Connection.js"
-import { redisLeases, type SizeCheck } from "./leases.js"
+import { redisLeases } from "./leases.js"
 import { channelOf, formatMessage } from "./messages.js"
 import { addressOf, KEYS_PER_COMMAND, Nodes } from "./Nodes.js"
 import { expiry } from "./ScriptBatch.js"
 import { APPEND_TO_LOG } from "./scripts.js"
+import { mayBeTooLarge, sizeCheck } from "./sizeLimit.js"
 import { STEERING_DIGITS } from "./slots.js"
 import { requireNoListeners, subscribe } from "./subscription.js"
-
-/** No server can be set to accept less. */
-const LEAST_SIZE_LIMIT = 1024 * 1024
-const MAX_BYTES_PER_CHARACTER = 3
-const SIZE_SETTING = "proto-max-bulk-len"
 
 const escapePattern = (text: string): string => text.replace(/[\\*?[\]]/g, "\\$&")
 
@@ -39,21 +35,7 @@ export const redisStorage = (
     const { wireKey, slots } = nodes
     const remote = remoteCalls(name)
 
-    /** The server answers a value past its limit by hanging up, on every other call too, so the limit is asked for. */
-    const checkSize: SizeCheck = (key, value) => {
-      if (value === undefined || value.length * MAX_BYTES_PER_CHARACTER <= LEAST_SIZE_LIMIT) return undefined
-      const bytes = Buffer.byteLength(value)
-      if (bytes <= LEAST_SIZE_LIMIT) return undefined
-      const node = nodes.of(key)
-      return node.call(async () => {
-        // Hosted servers often forbid CONFIG.
-        const reply = await (node.redis() ?? client).config("GET", SIZE_SETTING).catch(() => [])
-        const limit = Array.isArray(reply) ? reply[1] : (reply as Record<string, string>)[SIZE_SETTING]
-        if (bytes > Number(limit)) {
-          throw backendError("TooLarge", `${name}: an entry of ${bytes} bytes is over the server's ${SIZE_SETTING}`)
-        }
-      })
-    }
+    const checkSize = sizeCheck(name, client, nodes)
     const leases = redisLeases(client, nodes, checkSize)
 
     /** A cluster passes a message on from any node, and that of `key` is known to be up. */
@@ -137,7 +119,7 @@ export const redisStorage = (
               () => write(key, value, ttlMillis),
               () => publish(key, notice)
             )
-          return checkSize(key, value)?.then(change) ?? change()
+          return mayBeTooLarge(value) ? checkSize(key, value).then(change) : change()
         }),
       deleteTokens: (keys, notice) =>
         remote("cache.delete", () =>

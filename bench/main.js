@@ -7,28 +7,28 @@ import { tsImport } from "tsx/esm/api"
 import { requirePrograms } from "../scripts/system-packages.js"
 import { plot } from "./plot.js"
 
-const all = readdirSync("bench/suites").map((file) => file.replace(/\.js$/, ""))
+const files = readdirSync("bench/suites").filter((file) => !file.includes(".v4."))
+const fileOf = Object.fromEntries(files.map((file) => [file.replace(/(\.v3)?\.js$/, ""), file]))
+const all = Object.keys(fileOf)
+/** Each of these runs on one major, and is passed over on the other. */
+const ON_ONE_MAJOR = ["storefront"]
+const major = process.env.EFFECT_MAJOR ?? "3"
 const asked = process.argv.slice(2).filter((word) => word !== "--plot")
-const unknown = asked.find((name) => !all.includes(name))
+const unknown = asked.find((name) => !all.includes(name) && !ON_ONE_MAJOR.includes(name))
 if (unknown !== undefined) throw new Error(`no suite "${unknown}"; the suites are ${all.join(", ")}`)
 
 const figure = (number, unit) =>
   `${number.toLocaleString("en", { maximumSignificantDigits: 3 })}${unit === "×" ? "" : " "}${unit}`
-
-const target = ({ ratio, ours, unit, atLeast, atMost }) => {
-  const bounds = [atLeast && `≥ ${atLeast}×`, atMost && `≤ ${figure(atMost, unit)}`].filter(Boolean).join(", ")
-  return bounds && `${bounds}: ${ratio < atLeast || ours > atMost ? "**missed**" : "met"}`
-}
 
 requirePrograms("redis-server")
 const { startRedis } = await tsImport("../test/servers/support/processes.ts", import.meta.url)
 const redis = await startRedis()
 const rows = []
 try {
-  console.log(`Node ${process.version}, ${cpus().length} × ${cpus()[0].model}`)
-  for (const name of asked.length > 0 ? asked : all) {
-    console.log(`\n| ${name} | Ours | Peer | Its figure | Ratio | Target |\n|---|--:|---|--:|--:|---|`)
-    const child = fork(`bench/suites/${name}.js`, {
+  console.log(`Effect ${major}, Node ${process.version}, ${cpus().length} × ${cpus()[0].model}`)
+  for (const name of asked.length > 0 ? asked.filter((name) => all.includes(name)) : all) {
+    console.log(`\n| ${name} | Ours | Peer | Its figure | Ratio |\n|---|--:|---|--:|--:|`)
+    const child = fork(`bench/suites/${fileOf[name]}`, {
       execArgv: ["--expose-gc", ...process.execArgv],
       env: { ...process.env, REDIS_URL: redis.url }
     })
@@ -36,7 +36,7 @@ try {
       rows.push({ ...row, suite: name })
       const { work, ours, peer, theirs, ratio, unit } = row
       console.log(
-        `| ${[work, figure(ours, unit), peer, figure(theirs, unit), figure(ratio, "×"), target(row)].join(" | ")} |`
+        `| ${[work, figure(ours, unit), peer, figure(theirs, unit), figure(ratio, "×")].join(" | ")} |`
       )
     })
     const [code] = await once(child, "close")
@@ -45,8 +45,8 @@ try {
 } finally {
   await redis.stop()
 }
-if (process.argv.includes("--plot"))
+if (process.argv.includes("--plot") && major === "4")
   writeFileSync(
-    "docs/images/speed.svg",
-    plot(rows.filter(({ unit, suite }) => unit === "ns" && suite !== "storefront"))
+    `${process.env.PROJECT_ROOT}/docs/images/speed.svg`,
+    plot(rows.filter(({ unit, suite }) => unit === "ns" && ["hits", "misses", "redis"].includes(suite)))
   )

@@ -7,7 +7,7 @@
  * @example
  * ```ts
  * import { Effect } from "effect"
- * import { Cached, TTLStore } from "effect-cache-store"
+ * import { Cached, TTLStore } from "effect-cache-store/v4"
  *
  * const program = Effect.gen(function* () {
  *   const square = yield* Cached.perKey((n: number) => Effect.succeed(n * n), { name: "square", ttl: "1 hour" })

@@ -3,7 +3,7 @@
  *
  * @example
  * ```ts
- * import { LRUStore } from "effect-cache-store"
+ * import { LRUStore } from "effect-cache-store/v4"
  *
  * export const CacheLive = LRUStore.layer({ maxSize: 10_000 })
  * ```

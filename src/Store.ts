@@ -4,7 +4,7 @@
  * @example
  * ```ts
  * import { Effect } from "effect"
- * import { Store, TTLStore } from "effect-cache-store"
+ * import { Store, TTLStore } from "effect-cache-store/v4"
  *
  * const program = Effect.gen(function* () {
  *   const names = yield* Store.namespace<number, string>("names")

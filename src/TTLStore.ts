@@ -3,7 +3,7 @@
  *
  * @example
  * ```ts
- * import { TTLStore } from "effect-cache-store"
+ * import { TTLStore } from "effect-cache-store/v4"
  *
  * export const CacheLive = TTLStore.layer()
  * ```

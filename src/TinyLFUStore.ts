@@ -4,7 +4,7 @@
  *
  * @example
  * ```ts
- * import { TinyLFUStore } from "effect-cache-store"
+ * import { TinyLFUStore } from "effect-cache-store/v4"
  *
  * export const CacheLive = TinyLFUStore.layer({ maxSize: 10_000 })
  * ```

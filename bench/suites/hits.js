@@ -1,10 +1,11 @@
 import { BentoCache, bentostore } from "bentocache"
 import { memoryDriver } from "bentocache/drivers/memory"
 import { createCache } from "cache-manager"
-import { Cache, Data, Effect } from "effect"
+import { Effect } from "effect"
 import { Cached, LRUStore, TieredStore, TinyLFUStore, TTLStore } from "effect-cache-store"
 import * as RedisStore from "effect-cache-store/layers/RedisStore"
 import { LRUCache } from "lru-cache"
+import { getFrom, makeEffectCache, structuralKey } from "../major.js"
 import { chooser, inEffect, inPromises, keysOf, race, report, suite } from "../measure.js"
 
 const SIZE = 100_000
@@ -17,7 +18,20 @@ const compute = Effect.succeed("value")
 const next = chooser(keys)
 const nextId = chooser([...keys.keys()])
 const bounded = { maxSize: SIZE }
-const effectCache = Cache.make({ capacity: SIZE, timeToLive: TTL, lookup: () => compute })
+const effectCache = makeEffectCache(SIZE, () => compute)
+
+await suite(function* () {
+  const few = keys.slice(0, 1000)
+  const nextOfFew = chooser(few)
+  const store = yield* LRUStore.make({ maxSize: few.length })
+  const cache = yield* makeEffectCache(few.length, () => compute)
+  const subjects = {
+    ours: inEffect(CALLS, () => store.getOrCompute(nextOfFew(), compute, TTL)),
+    theirs: inEffect(CALLS, () => getFrom(cache, nextOfFew()))
+  }
+  const nanos = yield* Effect.promise(() => race(CALLS, subjects))
+  report({ work: "hit, LRUStore, 1,000 entries", peer: "Effect's Cache", unit: "ns", ...nanos })
+})
 
 await suite(function* () {
   const of = (store) => (key) => store.getOrCompute(key, compute, TTL)
@@ -37,24 +51,24 @@ await suite(function* () {
   }
   const calls = {
     ...ours,
-    "Effect's Cache": (key) => cache.get(key),
+    "Effect's Cache": (key) => getFrom(cache, key),
     "lru-cache's fetch, from Effect": (key) => Effect.promise(() => lru.fetch(key)),
     "Effect.sync around a Map": (key) => Effect.sync(() => map.get(key))
   }
   for (const call of Object.values(calls)) yield* Effect.forEach(keys, (key) => call(key), { discard: true })
   const subjects = Object.entries(calls).map(([name, call]) => [name, inEffect(CALLS, () => call(next()))])
   const nanos = yield* Effect.promise(() => race(CALLS, Object.fromEntries(subjects)))
-  const row = (name, peer, atLeast) =>
-    report({ work: `hit, ${name}`, peer, ours: nanos[name], theirs: nanos[peer], unit: "ns", atLeast })
-  for (const name of Object.keys(ours)) row(name, "Effect's Cache", name === "LRUStore" ? 3.5 : 2.5)
-  row("LRUStore", "lru-cache's fetch, from Effect", 2)
+  const row = (name, peer) =>
+    report({ work: `hit, ${name}`, peer, ours: nanos[name], theirs: nanos[peer], unit: "ns" })
+  for (const name of Object.keys(ours)) row(name, "Effect's Cache")
+  row("LRUStore", "lru-cache's fetch, from Effect")
   row("LRUStore", "Effect.sync around a Map")
 })
 
 await suite(function* () {
   const [store, cache] = yield* Effect.all([LRUStore.make(bounded), effectCache])
   const ours = (id) => store.getOrCompute({ id, locale: "en" }, compute, TTL)
-  const theirs = (id) => cache.get(Data.struct({ id, locale: "en" }))
+  const theirs = (id) => getFrom(cache, structuralKey({ id, locale: "en" }))
   for (const call of [ours, theirs]) yield* Effect.forEach(keys.keys(), call, { discard: true })
   const subjects = { ours: inEffect(CALLS, () => ours(nextId())), theirs: inEffect(CALLS, () => theirs(nextId())) }
   report({

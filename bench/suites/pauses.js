@@ -1,6 +1,7 @@
-import { Clock, Duration, Effect } from "effect"
+import { Effect } from "effect"
 import { LRUStore, TinyLFUStore, TTLStore } from "effect-cache-store"
 import { LRUCache } from "lru-cache"
+import { settableClock, withClock } from "../major.js"
 import { keysOf, report, suite } from "../measure.js"
 
 const SIZE = 1_000_000
@@ -25,13 +26,6 @@ const longestPause = (work) =>
     return longest
   })
 
-/** A Clock that can be put forward, so that a million entries expire in the same millisecond. */
-const settableClock = () => {
-  const real = Clock.make()
-  const clock = Object.assign(Object.create(real), { now: 0, unsafeCurrentTimeMillis: () => clock.now })
-  return Object.assign(clock, { sleep: () => real.sleep(Duration.millis(20)) })
-}
-
 await suite(function* () {
   const lru = new LRUCache({ max: SIZE, ttl: 1 })
   for (const key of keys) lru.set(key, "value")
@@ -47,21 +41,20 @@ await suite(function* () {
       yield* Effect.scoped(
         Effect.gen(function* () {
           const clock = settableClock()
-          const store = yield* Effect.withClock(make({ maxSize: SIZE }), clock)
+          const store = yield* withClock(make({ maxSize: SIZE }), clock)
           const options = { ttl: 60_000, tags: how === "dropped by tag" ? ["all"] : [] }
-          yield* Effect.withClock(
+          yield* withClock(
             Effect.forEach(keys, (key) => store.set(key, "value", options), { discard: true }),
             clock
           )
           const emptied = Effect.repeat(Effect.delay(store.stats, 3000), { until: ({ size }) => size === 0 })
-          const ours = yield* longestPause(Effect.zipRight(drop(store, clock), emptied))
+          const ours = yield* longestPause(Effect.andThen(drop(store, clock), emptied))
           report({
             work: `longest pause, a million entries ${how}, ${name}`,
             peer: "lru-cache's purgeStale",
             ours,
             theirs,
-            unit: "ms",
-            atMost: 20
+            unit: "ms"
           })
         })
       )

@@ -36,6 +36,8 @@ export interface Outcome {
   readonly stored?: boolean
   /** The value with its times and tags, unless it may have been invalidated. */
   readonly entry?: Entry | undefined
+  /** It was computed with no lease, so nothing says that another process has not invalidated it. */
+  readonly isUnleased?: boolean
   /** Why the value was not stored, if the store is to blame. */
   readonly error?: StoreError | undefined
   /** The flight stopped waiting for another process's lease. */

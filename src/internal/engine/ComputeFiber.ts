@@ -1,4 +1,5 @@
-import * as Effect from "effect/Effect"
+import type * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
 import { callback } from "../runtime/effect.js"
 import { type AnyFiber, withFiber } from "../runtime/fiber.js"
 import { hasEnded, type Launch, schedule, signalInterrupt, startFiber } from "../runtime/fork.js"
@@ -29,6 +30,7 @@ export class ComputeFiber {
   running: AnyFiber | undefined = undefined
   /** It is still in its first steps, on the stack of the caller who started it. */
   isStarting = false
+  private awaiting: Array<(ended: Effect.Effect<void>) => void> | undefined = undefined
 
   /** `onEnd` is called once, when the fiber and its children have ended or it is clear that it will never start. */
   constructor(
@@ -73,9 +75,9 @@ export class ComputeFiber {
 
   await(): Effect.Effect<unknown> {
     return callback<void>((resume) => {
-      const fiber = this.running
-      if (fiber === undefined) resume(Effect.void)
-      else fiber.addObserver(() => onShallowStack(fiber, () => resume(Effect.void)))
+      if (this.running === undefined) resume(Exit.void)
+      else if (this.awaiting === undefined) this.awaiting = [resume]
+      else this.awaiting.push(resume)
     })
   }
 
@@ -83,5 +85,7 @@ export class ComputeFiber {
     this.running = undefined
     this.launch = undefined
     this.onEnd()
+    if (this.awaiting !== undefined) for (const resume of this.awaiting) resume(Exit.void)
+    this.awaiting = undefined
   }
 }

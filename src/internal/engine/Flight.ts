@@ -13,7 +13,7 @@ import { ComputeFiber } from "./ComputeFiber.js"
 import { WaitNode } from "./WaitGraph.js"
 
 const UNVOUCHED: Ending = { asOf: NEVER, stored: false }
-const NEVER_STARTED: Outcome = { exit: interruptedExit, asOf: ALWAYS }
+const NO_ANSWER: Outcome = { exit: interruptedExit, asOf: ALWAYS }
 
 export class Flight implements Claimant {
   readonly id: Id
@@ -72,9 +72,14 @@ export class Flight implements Claimant {
     })
   }
 
+  /** Its only waiter has the answer. The table may keep the flight a little longer, and must not keep the value. */
+  forgetOutcome(): void {
+    this.outcome = NO_ANSWER
+  }
+
   /** Waiters may run at once, on this stack, so this is never called while the table of flights is locked. */
   wake(): void {
-    this.outcome ??= NEVER_STARTED
+    this.outcome ??= NO_ANSWER
     this.isOver = true
     if (this.over !== undefined) completeDeferred(this.over, undefined)
   }

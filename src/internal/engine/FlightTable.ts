@@ -1,5 +1,6 @@
 /** The rule of One compute: which keys are being computed, and who waits for them. It knows nothing of storage. */
 import type * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
 import * as SynchronizedRef from "effect/SynchronizedRef"
 import type { Namespace } from "../contract/Namespace.js"
 import type { Id } from "../data/entry.js"
@@ -156,6 +157,8 @@ export class FlightTable {
 /** The owner of a store's table of flights. The table is reached only through `modify`. */
 export class Flights {
   private running = 0
+  /** A flight that has its outcome, and that the next `modify` completes. */
+  private ended: Flight | undefined = undefined
 
   constructor(private readonly ref: SynchronizedRef.SynchronizedRef<FlightTable>) {}
 
@@ -170,10 +173,20 @@ export class Flights {
    */
   modify<A>(fiber: AnyFiber, change: (table: FlightTable) => A): Effect.Effect<A> {
     const modified = SynchronizedRef.modify(this.ref, (table): [A, FlightTable] => {
+      if (this.ended !== undefined) table.complete(this.ended)
+      this.ended = undefined
       const result = change(table)
       this.running = table.groups.size
       return [result, table]
     })
     return withoutPause(fiber, modified)
+  }
+
+  /** Completes the only flight of a group. One at a time is left for the next `modify`, which spares a miss its second. */
+  completeSoon(fiber: AnyFiber, flight: Flight): Effect.Effect<void> {
+    if (this.ended !== undefined || flight.waiters !== 1) return this.modify(fiber, (table) => table.complete(flight))
+    this.ended = flight
+    this.running--
+    return Exit.void
   }
 }

@@ -30,12 +30,14 @@ export interface Task {
   readonly hasStarter: boolean
 }
 
+const inputOf = ({ request }: Flight): unknown => (request.guard === undefined ? request.input : request.guard.take())
+
 export class Production {
   private readonly beganAt: Moment = moment()
   private readonly dependencies: Dependencies
-  private readonly inputs: Array<unknown> = []
-  /** For each flight, its place among the inputs. */
-  private readonly places: Array<number> = []
+  private readonly inputs: Array<unknown>
+  /** For each flight, its place among the inputs, if there are several. */
+  private readonly places: Array<number> | undefined
   /** The flights whose inputs no longer had their keys when the compute ended. */
   private changed: Set<Flight> | undefined = undefined
 
@@ -46,27 +48,28 @@ export class Production {
   ) {
     const { open, job, group, transaction } = task
     this.dependencies = new Dependencies(open, group, flights, job.lifetime.inherit === true, transaction)
+    this.inputs = [inputOf(flights[0])]
+    if (flights.length === 1) return
     // A key that was invalidated and asked for again while its batch gathered has two flights, and one input.
-    const known = flights.length === 1 ? undefined : new Map<Id, number>()
-    for (const { id, request } of flights) {
-      const place = known?.get(id) ?? this.inputs.push(request.guard ? request.guard.take() : request.input) - 1
-      known?.set(id, place)
-      this.places.push(place)
-    }
+    const known = new Map<Id, number>([[flights[0].id, 0]])
+    this.places = flights.map((flight) => {
+      if (!known.has(flight.id)) known.set(flight.id, this.inputs.push(inputOf(flight)) - 1)
+      return known.get(flight.id) as number
+    })
   }
 
   /** Gives each flight its outcome, and goes on to `next`. */
-  run(next: () => Effect.Effect<void>): Effect.Effect<void> {
+  run(now: number, next: () => Effect.Effect<void>): Effect.Effect<void> {
     const { open, job, group } = this.task
-    if (group.abandoned) return chain(this.conclude(interruptedExit), next)
+    if (group.abandoned) return chain(this.conclude(interruptedExit, now), next)
     group.isComputing = true
     group.isBatch = this.inputs.length > 1
-    return runCompute(open, this.fiber, job.compute, this.inputs, this.dependencies, (result) =>
-      chain(this.conclude(result), next)
+    return runCompute(open, this.fiber, job.compute, this.inputs, this.dependencies, now, (result, endMillis) =>
+      chain(this.conclude(result, endMillis), next)
     )
   }
 
-  private conclude(result: Result): Effect.Effect<unknown> {
+  private conclude(result: Result, now: number): Effect.Effect<unknown> {
     this.task.group.isComputing = false
     this.dependencies.end()
     for (const flight of this.flights) {
@@ -74,25 +77,26 @@ export class Production {
     }
     return forAll(this.flights, (flight, index) => {
       if (result._tag === "Failure") return this.fail(flight, result.cause)
-      const value = result.value[this.places[index]]
-      return Unanswered.is(value) ? this.fail(flight, value.cause) : this.deliver(flight, value)
+      const value = result.value[this.places?.[index] ?? 0]
+      return Unanswered.is(value) ? this.fail(flight, value.cause) : this.deliver(flight, value, now)
     })
   }
 
-  private deliver(flight: Flight, value: unknown): Effect.Effect<unknown> {
+  private deliver(
+    flight: Flight,
+    value: unknown, now: number, share = this.task.job.lifetime.jitter === 0 ? 1 : undefined
+  ): Effect.Effect<unknown> {
     const { lifetime } = this.task.job
+    if (share === undefined) return Effect.flatMap(drawShare(lifetime), (drawn) => this.deliver(flight, value, now, drawn))
+    const { dependencies } = this
     let entry: Entry | undefined
-    const settled = eagerly(() =>
-      chain(drawShare(lifetime), (share) => {
-        const now = nowOf(this.fiber)
-        const { dependencies } = this
-        entry = dependencies.attachTo(makeEntry(value, flight.tags, lifetime, share, now, dependencies.freshUntil))
-        return this.store(flight, entry, now)
-      })
-    )
+    const settled = eagerly(() => {
+      entry = dependencies.attachTo(makeEntry(value, flight.tags, lifetime, share, now, dependencies.freshUntil))
+      return this.store(flight, entry, now)
+    })
+    if (isDone(settled)) return this.complete(flight, Exit.succeed(value), entry, settled.value)
     const onSuccess = (ending: Ending): Effect.Effect<unknown> =>
       this.complete(flight, Exit.succeed(value), entry, ending)
-    if (isDone(settled)) return onSuccess(settled.value)
     // It fails if the user's `ttl` or `sizeOf` threw.
     return Effect.matchCauseEffect(settled, { onSuccess, onFailure: (cause) => this.fail(flight, cause) })
   }
@@ -157,13 +161,16 @@ export class Production {
     const { dependencies } = this
     const { error, stored } = ending
     const isSpoilt = dependencies.isOutdated || dependencies.exceedsLimit(flight)
+    const isValuesFault = error === undefined || error.reason === "Encode" || error.reason === "TooLarge"
+    const hasStood = stored || (flight.current && ending.asOf > this.beganAt && isValuesFault)
     const isVouched = group.abandoned || !isSpoilt
     flight.outcome = {
       exit,
       // Whatever else happened, the result is new enough for those who asked before the compute began.
       asOf: isVouched ? Math.max(this.beganAt, ending.asOf) : this.beganAt,
       stored,
-      entry: isSpoilt ? undefined : (ending.entry ?? made),
+      entry: isSpoilt || (flight.lease !== undefined && !hasStood) ? undefined : (ending.entry ?? made),
+      isUnleased: flight.lease === undefined,
       error,
       gaveUp: flight.gaveUp,
       onlyFor: this.isIntact(flight) ? undefined : flight.request

@@ -3,7 +3,7 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type { Need } from "../contract/handle.js"
 import type { Job } from "../contract/job.js"
-import { chain, forAll, isDone } from "../runtime/eager.js"
+import { chain, isDone } from "../runtime/eager.js"
 import { runtimeError } from "../runtime/effect.js"
 import type { AnyFiber } from "../runtime/fiber.js"
 import { type Launch, runSyncOf, withLaunch } from "../runtime/fork.js"
@@ -14,7 +14,7 @@ import type { OpenNamespace } from "./Engine.js"
 import { Flight, FlightGroup } from "./Flight.js"
 import type { FlightTable } from "./FlightTable.js"
 import { limitHold } from "./hold.js"
-import { releaseLeases } from "./invalidate.js"
+import { leaveFlights } from "./leave.js"
 import type { Task } from "./Production.js"
 import { surroundingsOf, type Transaction, transactionIn } from "./surroundings.js"
 import type { Prospect } from "./WaitGraph.js"
@@ -92,22 +92,15 @@ class Waiter {
     return chain(started, () => Effect.forEach(held, limit))
   }
 
-  /** The last waiter to leave a compute sees it end, as if it had run in the waiter's own fiber. */
   leave(): Effect.Effect<unknown> {
     const { joined, parent, fiber } = this
     if (parent !== undefined) for (const flight of joined) parent.count(flight.group, this.isParentsOwnFiber, -1)
-    if (joined.every(isComplete)) return Exit.void
-    const left = this.open.engine.flights.modify(fiber, (table) => joined.filter((flight) => table.leave(flight)))
-    return Effect.flatMap(left, (lastFlights) => {
-      const computing = lastFlights.map(({ group }) => group).filter((group) => group.isComputing && group !== parent)
-      for (const { group } of lastFlights) group.fiber.interrupt()
-      return forAll(computing, (group) => Effect.andThen(releaseLeases(fiber, group.flights), group.fiber.await()))
-    })
+    return leaveFlights(this.open, fiber, joined, parent)
   }
 
   /** Dies if the ring that it waits in has not come apart in time. */
   watchForCycle(): Effect.Effect<never> {
-    const isInRing = (flight: Flight): boolean => !isComplete(flight) && this.prospectOf(flight) !== "clear"
+    const isInRing = (flight: Flight): boolean => flight.outcome === undefined && this.prospectOf(flight) !== "clear"
     return Effect.flatMap(realSleep(POSSIBLE_CYCLE_MILLIS), () =>
       this.joined.some(isInRing) ? this.dieOfCycle() : Effect.never
     )
@@ -199,7 +192,6 @@ class Waiter {
   }
 }
 
-const isComplete = (flight: Flight): boolean => flight.outcome !== undefined
 const isOver = (flight: Flight): boolean => flight.isOver
 
 /** Joins or starts a flight for each need, in one `modify`, and waits for them. */

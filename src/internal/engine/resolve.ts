@@ -18,6 +18,7 @@ import type { OpenNamespace } from "./Engine.js"
 import type { Flight } from "./Flight.js"
 import { limitHold } from "./hold.js"
 import { awaitAll, type Caller, joinOrStart, race } from "./joinOrStart.js"
+import { plainMiss } from "./plainMiss.js"
 import { readEntries } from "./read.js"
 import { heirIn, type Surroundings, surroundingsOf, transactionIn } from "./surroundings.js"
 import { bypassesCache } from "./transaction.js"
@@ -143,7 +144,9 @@ class Resolution implements Caller<unknown, unknown> {
         this.open.namespace.staleHits.add(1)
         continue
       }
-      const { exit, asOf, entry, onlyFor = miss.request } = flight.outcome as Outcome
+      const outcome = flight.outcome as Outcome
+      const { exit, asOf, onlyFor = miss.request } = outcome
+      const entry = outcome.isUnleased && heirIn(this.surroundings)?.mayBeShared ? undefined : outcome.entry
       if (asOf < this.beganAt || onlyFor !== miss.request) {
         // Any flight that the call meets next was started after it began, and so is not too old for it.
         again ??= []
@@ -260,16 +263,21 @@ export const resolveOne = (
 ): Answer => {
   const { engine, entries, namespace } = open
   const makeJob = (): Job => (typeof job === "function" ? job() : job)
-  if (engine.backend.memory !== undefined && surroundingsOf(fiber)?.watchesReads !== true) {
-    return resolve(open, makeJob(), fiber, [makeRequest()], first)
+  const surroundings = surroundingsOf(fiber)
+  const isBatched = typeof job !== "function" && job.maxBatchSize !== undefined
+  const inFull = (request: Request): Answer => resolve(open, makeJob(), fiber, [request], first)
+  if (engine.backend.memory !== undefined && entries.near !== undefined) {
+    const request = makeRequest()
+    if (isBatched || surroundings !== undefined) return inFull(request)
+    const now = nowOf(fiber)
+    const isAbsent = entries.near.table.read(entries.near, id, now, false) === undefined
+    return isAbsent && engine.failures.recall(namespace, id, now) === undefined
+      ? plainMiss(open, fiber, request, makeJob(), now, () => inFull(request))
+      : inFull(request)
   }
   const made = eagerly(() => Exit.succeed(makeRequest()))
   const lookup: Lookup = isDone(made) ? made.value : { id, key }
-  const surroundings = surroundingsOf(fiber)
-  const isBatched = typeof job !== "function" && job.maxBatchSize !== undefined
-  if (isBatched || engine.closed || surroundings?.watchesReads) {
-    return chain(made, (request) => resolve(open, makeJob(), fiber, [request], first))
-  }
+  if (isBatched || engine.closed || surroundings?.watchesReads) return chain(made, inFull)
   const classify = (found: Found | undefined): Answer =>
     chain(made, (request) => new Resolution(open, makeJob(), fiber, [request], first).classify(found))
   const onEntry = (entry: Entry | undefined): Answer => {

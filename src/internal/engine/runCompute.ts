@@ -7,7 +7,7 @@ import { chain, eagerly, isDone } from "../runtime/eager.js"
 import { combineCauses, isInterruptedOnly } from "../runtime/effect.js"
 import { type AnyFiber, clockOf, contextOf, millisOn } from "../runtime/fiber.js"
 import { closeScope, furnish, makeScope, restoreContext } from "../runtime/fork.js"
-import { endSpan, startSpan } from "../runtime/tracing.js"
+import { endSpan, startComputeSpan } from "../runtime/tracing.js"
 import type { OpenNamespace } from "./Engine.js"
 import { type Surroundings, surroundingsOf } from "./surroundings.js"
 
@@ -26,20 +26,21 @@ export const runCompute = (
   compute: Compute,
   inputs: ReadonlyArray<unknown>,
   surroundings: Surroundings,
-  next: (result: Result) => Effect.Effect<unknown>
+  startMillis: number,
+  next: (result: Result, now: number) => Effect.Effect<unknown>
 ): Effect.Effect<void> => {
   const outer = contextOf(fiber)
   const clock = clockOf(fiber)
-  const startMillis = millisOn(clock)
   namespace.computes.add(1)
 
   const finish = (span: Tracer.Span, result: Result): Effect.Effect<void> => {
     endSpan(fiber, span, result)
-    namespace.recordComputeMillis(millisOn(clock) - startMillis)
+    const now = millisOn(clock)
+    namespace.recordComputeMillis(now - startMillis)
     if (result._tag === "Failure" && !isInterruptedOnly(result.cause)) namespace.computeFailures.add(1)
     // What follows needs the context only for the parent of a backend's spans.
-    if (engine.backend.memory !== undefined) return next(result)
-    return chain(restoreContext(fiber, outer), () => next(result))
+    if (engine.backend.memory !== undefined) return next(result, now)
+    return chain(restoreContext(fiber, outer), () => next(result, now))
   }
 
   const close = (scope: Scope.Scope, span: Tracer.Span, exit: Exit.Exit<unknown, unknown>): Effect.Effect<void> => {
@@ -67,7 +68,7 @@ export const runCompute = (
     })
   }
 
-  return chain(startSpan("cache.compute", namespace.spanAttributes), (span) =>
+  return chain(startComputeSpan(fiber, "cache.compute", namespace.spanAttributes), (span) =>
     chain(makeScope(), (scope) => run(scope, span))
   )
 }

@@ -12,3 +12,10 @@ export const hasTracer = (fiber: AnyFiber): boolean => fiber.currentTracer !== D
 
 export const spanTimeNanos = (fiber: AnyFiber): bigint =>
   fiber.getFiberRef(FiberRef.currentTracerTimingEnabled) ? clockOf(fiber).unsafeCurrentTimeNanos() : 0n
+
+/** Effect 3 has no span that is cheaper to make than `Effect.makeSpan`'s. */
+export const untracedSpan = (
+  _fiber: AnyFiber,
+  _name: string,
+  _attributes: Readonly<Record<string, string>>
+): Tracer.Span | undefined => undefined

@@ -2,15 +2,21 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type * as Tracer from "effect/Tracer"
 import { type AnyFiber, withFiber } from "./fiber.js"
-import { hasTracer, spanTimeNanos } from "./tracer.js"
+import { hasTracer, spanTimeNanos, untracedSpan } from "./tracer.js"
 
 type Attributes = Readonly<Record<string, string>>
 
 export { hasTracer }
 
-export const startSpan = (name: string, attributes: Attributes, kind?: Tracer.SpanKind): Effect.Effect<Tracer.Span> => {
+const startSpan = (name: string, attributes: Attributes, kind?: Tracer.SpanKind): Effect.Effect<Tracer.Span> => {
   const options = { attributes, kind, captureStackTrace: false }
   return Effect.makeSpan(name, options)
+}
+
+/** A compute has a span whether or not the program has a tracer: it can read it, and annotate it. */
+export const startComputeSpan = (fiber: AnyFiber, name: string, attributes: Attributes): Effect.Effect<Tracer.Span> => {
+  const span = untracedSpan(fiber, name, attributes)
+  return span === undefined ? startSpan(name, attributes) : Exit.succeed(span)
 }
 
 /** `Effect.withSpan` would hand the tracer the result, and values stay out of spans. */

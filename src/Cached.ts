@@ -69,9 +69,12 @@ type Built<F, R, S> = Effect.Effect<F, StoreSetupError<S>, R | StoreContext<S> |
 type ArgumentsInput<Args extends ReadonlyArray<unknown>> =
   Readonly<Args> | ([Args[0]] extends Args ? Exclude<Args[0], ReadonlyArray<unknown>> : never)
 
+/** While `f` is a generic call such as `Effect.fn(…)(…)`, the compiler first checks the options with `Args` unknown. */
 type NeedsNoKey<Args extends ReadonlyArray<unknown>> = Args["length"] extends 0 | 1
   ? { readonly key?: undefined }
-  : { readonly key: "a function of several arguments needs the key option" }
+  : ReadonlyArray<unknown> extends Args
+    ? { readonly key?: undefined }
+    : { readonly key: "a function of several arguments needs the key option" }
 
 type Erased = (...args: ReadonlyArray<unknown>) => Effect.Effect<unknown, unknown, unknown>
 type KeyedOptions = ErasedOptions & { readonly key?: Shape["keyOf"]; readonly maxBatchSize?: number }

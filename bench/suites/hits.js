@@ -58,8 +58,7 @@ await suite(function* () {
   for (const call of Object.values(calls)) yield* Effect.forEach(keys, (key) => call(key), { discard: true })
   const subjects = Object.entries(calls).map(([name, call]) => [name, inEffect(CALLS, () => call(next()))])
   const nanos = yield* Effect.promise(() => race(CALLS, Object.fromEntries(subjects)))
-  const row = (name, peer) =>
-    report({ work: `hit, ${name}`, peer, ours: nanos[name], theirs: nanos[peer], unit: "ns" })
+  const row = (name, peer) => report({ work: `hit, ${name}`, peer, ours: nanos[name], theirs: nanos[peer], unit: "ns" })
   for (const name of Object.keys(ours)) row(name, "Effect's Cache")
   row("LRUStore", "lru-cache's fetch, from Effect")
   row("LRUStore", "Effect.sync around a Map")

@@ -1,11 +1,11 @@
 // Checked by the compiler, and never run.
 
-import type { FileSystem } from "@effect/platform"
-import { Config, type ConfigError, Effect, type Layer, type Option, Schema, type Scope } from "effect"
+import { Effect, type Layer, type Option, Schema, type Scope } from "effect"
 import { Cached, LRUStore, Store, TieredStore, TTLStore } from "effect-cache-store"
 import * as FileStore from "effect-cache-store/layers/FileStore"
 import * as RedisStore from "effect-cache-store/layers/RedisStore"
 import { expectTypeOf } from "vitest"
+import { type ConfigError, directory, type ErrorOf, type FileSystem, type ServicesOf, url } from "./major.js"
 
 interface Database {
   readonly _: "Database"
@@ -17,11 +17,11 @@ declare const many: (ids: ReadonlyArray<number>) => Effect.Effect<Array<string>,
 const options = { name: "f", ttl: "1 minute" } as const
 
 const shared = Cached.perKey(one, { name: "f", ttl: (value) => value.length, tags: (id) => [id.toFixed()] })
-expectTypeOf<Effect.Effect.Context<typeof shared>>().toEqualTypeOf<Database | Store.Store | Scope.Scope>()
-expectTypeOf<Effect.Effect.Error<typeof shared>>().toBeNever()
+expectTypeOf<ServicesOf<typeof shared>>().toEqualTypeOf<Database | Store.Store | Scope.Scope>()
+expectTypeOf<ErrorOf<typeof shared>>().toBeNever()
 
 const own = Cached.perKey(one, { ...options, store: LRUStore.make({ maxSize: 1 }) })
-expectTypeOf<Effect.Effect.Context<typeof own>>().toEqualTypeOf<Database | Scope.Scope>()
+expectTypeOf<ServicesOf<typeof own>>().toEqualTypeOf<Database | Scope.Scope>()
 
 // @ts-expect-error: several arguments need a key
 Cached.perKey(two, options)
@@ -63,9 +63,30 @@ Effect.gen(function* () {
   const batched = yield* Cached.batched(many, { ...options, tags: (id) => [id.toFixed()] })
   expectTypeOf(batched(1)).toEqualTypeOf<Effect.Effect<string, "missing">>()
 
+  const inline = yield* Cached.perKey(
+    Effect.fn("find")(function* (id: number) {
+      return yield* one(id)
+    }),
+    { name: "f", ttl: (value) => value.length, tags: (id) => [id.toFixed()] }
+  )
+  expectTypeOf(inline).parameters.toEqualTypeOf<[id: number]>()
+  expectTypeOf(inline(1)).toEqualTypeOf<Effect.Effect<string, "missing">>()
+  const inlineTwo = Effect.fn("find")(function* (id: number, locale: string) {
+    return yield* two(id, locale)
+  })
+  // @ts-expect-error: several arguments still need a key
+  Cached.perKey(inlineTwo, options)
+
+  const byMap = yield* Cached.batched((ids: ReadonlyArray<number>) => Effect.succeed(new Map([[ids[0], "a"]])), options)
+  expectTypeOf(byMap(1)).toEqualTypeOf<Effect.Effect<string>>()
+  expectTypeOf(Store.addTags(["a"])).toEqualTypeOf<Effect.Effect<void>>()
+  expectTypeOf(Store.aroundTransaction(one(1))).toEqualTypeOf<
+    Effect.Effect<string, "missing" | Store.StoreError, Database>
+  >()
+
   const memory = yield* TTLStore.make<number, string>({ sizeOf: (value, key) => value.length + key })
   expectTypeOf(memory.get(1)).toEqualTypeOf<Effect.Effect<Option.Option<string>>>()
-  const scoped = Effect.zipRight(Effect.scope, one(1))
+  const scoped = Effect.andThen(Effect.scope, one(1))
   expectTypeOf(memory.getOrCompute(1, scoped, 1)).toEqualTypeOf<Effect.Effect<string, "missing", Database>>()
   const inMemory = yield* Cached.perKey(one, { ...options, store: memory })
   expectTypeOf(inMemory.invalidateAll).toEqualTypeOf<Effect.Effect<void>>()
@@ -74,11 +95,9 @@ Effect.gen(function* () {
   expectTypeOf(dates.get("k")).toEqualTypeOf<Effect.Effect<Option.Option<Date>, Store.StoreError>>()
 })
 
-const configured = RedisStore.layerConfig({ url: Config.redacted("URL"), prefix: "shop" })
-expectTypeOf(configured).toEqualTypeOf<Layer.Layer<Store.Store, ConfigError.ConfigError>>()
+const configured = RedisStore.layerConfig({ url, prefix: "shop" })
+expectTypeOf(configured).toEqualTypeOf<Layer.Layer<Store.Store, ConfigError>>()
 
-const tiers = { local: TTLStore.layer(), remote: FileStore.layerConfig({ directory: Config.string("DIRECTORY") }) }
-expectTypeOf(TieredStore.layer(tiers)).toEqualTypeOf<
-  Layer.Layer<Store.Store, ConfigError.ConfigError, FileSystem.FileSystem>
->()
+const tiers = { local: TTLStore.layer(), remote: FileStore.layerConfig({ directory }) }
+expectTypeOf(TieredStore.layer(tiers)).toEqualTypeOf<Layer.Layer<Store.Store, ConfigError, FileSystem>>()
 TieredStore.make<string, number>({ local: TTLStore.layer(), remote: RedisStore.layer({ url: "redis://host" }) })

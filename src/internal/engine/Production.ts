@@ -84,10 +84,13 @@ export class Production {
 
   private deliver(
     flight: Flight,
-    value: unknown, now: number, share = this.task.job.lifetime.jitter === 0 ? 1 : undefined
+    value: unknown,
+    now: number,
+    share = this.task.job.lifetime.jitter === 0 ? 1 : undefined
   ): Effect.Effect<unknown> {
     const { lifetime } = this.task.job
-    if (share === undefined) return Effect.flatMap(drawShare(lifetime), (drawn) => this.deliver(flight, value, now, drawn))
+    if (share === undefined)
+      return Effect.flatMap(drawShare(lifetime), (drawn) => this.deliver(flight, value, now, drawn))
     const { dependencies } = this
     let entry: Entry | undefined
     const settled = eagerly(() => {

@@ -124,7 +124,9 @@ const round = (
 
   const produce = (): Effect.Effect<void> => {
     const ready = isCleared.length === 1 && isCleared[0] ? flights : flights.filter((_, index) => isCleared[index])
-    return ready.length === 0 ? Exit.void : new Production(task, fiber, ready).run(nowOf(fiber), () => complete(task, fiber, ready))
+    return ready.length === 0
+      ? Exit.void
+      : new Production(task, fiber, ready).run(nowOf(fiber), () => complete(task, fiber, ready))
   }
 
   return chain(forAll(flights, claim), () => {

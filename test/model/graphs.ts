@@ -7,9 +7,9 @@ import { Cached, Store } from "effect-cache-store"
 import fc from "fast-check"
 import { forkUntil, makeGate } from "../../src/internal/conformance/kit.js"
 import { forkChild, makeDeferred } from "../../src/internal/runtime/effect.js"
-import { adjustClock, defectOf, withLoggers } from "../../src/internal/runtime/testing.js"
+import { adjustClock, defectOf, withLoggers, yieldNow } from "../../src/internal/runtime/testing.js"
 import { nextTurn } from "../../src/internal/runtime/time.js"
-import { testClockLayer } from "../support/major.js"
+import { testClockLayer, withStepsBeforePause } from "../support/major.js"
 import { range } from "../support/observe.js"
 import { History } from "./History.js"
 
@@ -61,12 +61,15 @@ const round = fc.record({
 })
 
 const scenario = fc.record({
+  /** Fibers that are paused often, and commands that follow closely, meet in the middle of the store's own work. */
+  stepsBeforePause: fc.constantFrom(13, 29, 71, 2048),
+  gap: fc.constantFrom([yieldNow], [nextTurn], [nextTurn, nextTurn]),
   nodes: fc.tuple(...range(SIZE).map(nodeAt)),
   rounds: fc.array(round, { minLength: 2, maxLength: 3 })
 })
 
 /** `stores` stand for processes that share their entries. One that `forgets` may miss where another must hit. */
-const play = (stores, { nodes, rounds }, forgets) =>
+const play = (stores, { nodes, rounds, gap }, forgets) =>
   Effect.gen(function* () {
     const history = new History()
     const unique = randomUUID()
@@ -186,7 +189,7 @@ const play = (stores, { nodes, rounds }, forgets) =>
     const peekAll = Effect.forEach(nodes, (node) => first.look("peek", node))
     for (const round of rounds) {
       isPausing = true
-      for (const [name, ...args] of round.commands) yield* Effect.all([commands[name](...args), nextTurn, nextTurn])
+      for (const [name, ...args] of round.commands) yield* Effect.all([commands[name](...args), ...gap])
       isPausing = false
       yield* Effect.all([commands.resumeAll(), ...transactions.splice(0)])
       for (const fiber of callers.splice(0)) {
@@ -215,11 +218,9 @@ const play = (stores, { nodes, rounds }, forgets) =>
 export const checkGraphs = (open, { runs, forgets = false }) =>
   fc.assert(
     fc.asyncProperty(scenario, (scenario) =>
-      Effect.flatMap(open, (stores) => play(stores, scenario, forgets)).pipe(
-        Effect.scoped,
-        Effect.provide(testClockLayer),
-        (run) => Effect.runPromise(withLoggers(run))
-      )
+      Effect.flatMap(open, (stores) =>
+        withStepsBeforePause(play(stores, scenario, forgets), scenario.stepsBeforePause)
+      ).pipe(Effect.scoped, Effect.provide(testClockLayer), (run) => Effect.runPromise(withLoggers(run)))
     ),
     { seed: Number(process.env.SEED ?? 20261224), numRuns: Number(process.env.RUNS ?? runs), endOnFailure: true }
   )

@@ -29,3 +29,6 @@ export const metricsOf = (namespace) =>
 export const tracerOf = (span) => Tracer.make({ span, context: (f) => f() })
 
 export const withClock = Effect.withClock
+
+/** Has the scheduler pause each fiber after this many steps. */
+export const withStepsBeforePause = Effect.withMaxOpsBeforeYield

@@ -1,5 +1,5 @@
 /** What tests need that differs between Effect's majors, and `Conformance` has no use for. This is Effect 4's side. */
-import { Clock, Effect, Layer, Metric, Tracer } from "effect"
+import { Clock, Effect, Layer, Metric, Scheduler, Tracer } from "effect"
 import { TestClock } from "effect/testing"
 
 export { FileSystem } from "effect/FileSystem"
@@ -27,3 +27,6 @@ export const metricsOf = (namespace) =>
 export const tracerOf = (span) => Tracer.make({ span })
 
 export const withClock = (effect, clock) => Effect.provideService(effect, Clock.Clock, clock)
+
+/** Has the scheduler pause each fiber after this many steps. */
+export const withStepsBeforePause = (effect, steps) => Effect.provideService(effect, Scheduler.MaxOpsBeforeYield, steps)

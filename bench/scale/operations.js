@@ -19,12 +19,12 @@ const page = (store, keys) => store.getOrCompute("page", many(store, keys), INHE
 const perKey = (store, f = () => value) => Cached.perKey(f, { name: "f", ttl: TTL, store })
 const batched = (store) => Cached.batched(Effect.succeed, { name: "f", ttl: TTL, store })
 
-const cold = (timed) => (store, keys) => Effect.sync(() => timed(store, keys))
-const after = (prepare, timed) => (store, keys) => Effect.map(prepare(store, keys), () => timed(store, keys))
+const cold = (timed) => (store, keys) => Effect.succeed(Effect.suspend(() => timed(store, keys)))
+const after = (prepare, timed) => (store, keys) => Effect.andThen(prepare(store, keys), cold(timed)(store, keys))
 const eachOfHeld = (call) => after(fill, (store, keys) => inTurn(keys, (key) => call(store, key)))
-const withFunction = (make, timed) => (store, keys) => Effect.map(make(store), (f) => timed(f, keys))
+const withFunction = (make, timed) => (store, keys) => Effect.flatMap(make(store), (f) => cold(timed)(f, keys))
 const withWarmFunction = (timed) => (store, keys) =>
-  Effect.flatMap(perKey(store), (f) => Effect.as(f.warm(keys), timed(f, keys)))
+  Effect.flatMap(perKey(store), (f) => Effect.andThen(f.warm(keys), cold(timed)(f, keys)))
 /** `stats` waits until what was invalidated has been freed. */
 const freed = (store, invalidation) => Effect.andThen(invalidation, store.stats)
 const there = (store, key, content) => Effect.andThen(store.set(key, content, TTL), store.get(key))
@@ -113,7 +113,7 @@ export const CALLS = {
     )
   ],
   "inherit, parts of a miss": [500, after(fill, page)],
-  "inherit, parts of a hit": [500, after(page, (store, keys) => Effect.replicateEffect(page(store, keys), 20))],
+  "inherit, parts of a hit": [500, after(page, (store) => Effect.replicateEffect(page(store, []), 200))],
   "inherit, entries built from one": [
     1000,
     cold((store, keys) =>

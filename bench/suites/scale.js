@@ -67,7 +67,8 @@ const millisOf = (layer, prepare, size) =>
 
 /** The small size runs ten times for each run of the large, so that both meet as many collections of garbage. */
 const growthOf = async (makeLayer, prepare, size) => {
-  await millisOf(makeLayer(), prepare, size)
+  // The first run is for the compiler.
+  await millisOf(makeLayer(), prepare, FACTOR * size)
   const growths = []
   for (let round = 0; round < ROUNDS; round++) {
     const large = await millisOf(makeLayer(), prepare, FACTOR * size)

@@ -45,7 +45,7 @@ const keptWithinBound = (options, entryOf) =>
 describe("a piece of a long string does not keep the rest alive", () => {
   const PLACES = {
     "as the value": (n) => ({ value: cut(n) }),
-    "as a long value": (n) => ({ value: cut(n, 20_000) }),
+    "as a long value": (n) => ({ value: cut(n, n % 2 ? 200 : 20_000) }),
     "as the key, or a tag": (n) => ({ key: cut(n), tags: [cut(n, 14)] }),
     "in an object that is the key": (n) => ({ key: { name: cut(n) } }),
     "in objects and arrays": (n) => ({ value: { short: [cut(n)], long: [cut(n, 20_000)] } }),

@@ -11,7 +11,6 @@ import { sha256Hex } from "../data/sha256.js"
 import { EFFECT_KEY_TYPES } from "../runtime/effectData.js"
 
 export type { Id }
-export { sha256Hex }
 
 /** Longer ids are hashed: V8 hashes very long strings by length alone, and ids stay in memory. */
 const MAX_ID_LENGTH = 1024

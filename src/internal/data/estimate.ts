@@ -4,7 +4,7 @@
  * that is met is detached from any that it was cut from, which makes its length its true size.
  */
 import { builtInName } from "./builtIns.js"
-import { detached, detachInPlace, isBetterCopied } from "./strings.js"
+import { copyOf, detachInPlace, isBetterCopied } from "./strings.js"
 
 const POINTER = 8
 const HEADER = 16
@@ -23,7 +23,7 @@ const MAX_SHARED_STRING = 10
 
 const NEEDS_TWO_BYTES = /[\u0100-\uffff]/
 
-const stringBytes = (text: string): number =>
+export const stringBytes = (text: string): number =>
   HEADER + POINTER * Math.ceil((NEEDS_TWO_BYTES.test(text) ? 2 * text.length : text.length) / POINTER)
 
 /** Gives what an object holds where no property shows it, or `undefined`. */
@@ -54,10 +54,10 @@ export class Estimate {
     return this
   }
 
-  /** Counts a string whose place can take an equal one, and gives that. No program can tell the two apart. */
+  /** Counts a long string whose place can take an equal one, and gives that. No program can tell the two apart. */
   addReplaceable(text: string): string {
     if (!this.hasRoomFor(text.length)) return text
-    const equal = detached(text)
+    const equal = copyOf(text)
     this.bytes += stringBytes(equal)
     return equal
   }
@@ -156,4 +156,4 @@ export class Estimate {
   }
 }
 
-const isLongString = (value: unknown): value is string => typeof value === "string" && isBetterCopied(value)
+export const isLongString = (value: unknown): value is string => typeof value === "string" && isBetterCopied(value)

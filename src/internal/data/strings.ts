@@ -13,13 +13,8 @@ export const detachInPlace = (text: string): void => {
   if (text.length >= MIN_WINDOW_LENGTH) Object.create(null)[text] = 0
 }
 
-/** Whether it is better to keep `detached(text)` in the place of `text` than to detach it where it is. */
+/** Whether it is better to keep `copyOf(text)` in the place of `text` than to detach it where it is. */
 export const isBetterCopied = (text: string): boolean => text.length > MAX_HASHED_LENGTH
 
-/** An equal string that keeps no other alive. */
-export const detached = (text: string): string => {
-  // Cutting a joined string first writes it out anew.
-  if (isBetterCopied(text)) return ` ${text}`.slice(1)
-  detachInPlace(text)
-  return text
-}
+/** An equal string that keeps no other alive. Cutting a joined string first writes it out anew. */
+export const copyOf = (text: string): string => ` ${text}`.slice(1)

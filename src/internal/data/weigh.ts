@@ -1,6 +1,7 @@
 import type { Weight } from "./ByteBudget.js"
-import type { Address, Entry } from "./entry.js"
-import { Estimate, type Reveal } from "./estimate.js"
+import type { Address, Entry, Id } from "./entry.js"
+import { Estimate, isLongString, type Reveal, stringBytes } from "./estimate.js"
+import { copyOf, detachInPlace } from "./strings.js"
 
 /** What an entry takes in the table, beyond its key and value. */
 const ENTRY = 96
@@ -9,6 +10,8 @@ const TAG = 56
 /** A value that the user weighs may reach far more than it owns, so only bytes in proportion to its weight are looked at. */
 const LOOKED_AT_PER_WEIGHT = 4
 const MIN_LOOKED_AT = 4096
+/** A copy takes 32 bytes more, which is too much for shorter text. */
+const MIN_COPIED_LENGTH = 128
 
 const NO_BUFFERS: Weight["buffers"] = []
 
@@ -22,21 +25,32 @@ export interface WeighOptions {
   readonly weigh?: ((value: unknown, address: Address) => number) | HeapEstimate | undefined
 }
 
+const detachedBytes = (text: Id): number => {
+  if (typeof text === "number") return 0
+  detachInPlace(text)
+  return stringBytes(text)
+}
+
 /** The weight of an entry, of which the table keeps `keptKey`. Its strings are made to keep no longer ones alive. */
 export const weighEntry = (options: WeighOptions, address: Address, keptKey: unknown, entry: Entry): Weight => {
   const { weigh, maxBytes = Infinity } = options
   const given = typeof weigh === "function" ? weigh(entry.value, address) : undefined
   if (given !== undefined && maxBytes === Infinity) return { value: entry.value, bytes: given, buffers: NO_BUFFERS }
 
+  let { value } = entry
+  const restBytes = entry.tags.reduce((sum, tag) => sum + TAG + detachedBytes(tag), ENTRY + detachedBytes(address.id))
+  if (given === undefined && keptKey === address.id && typeof value === "string" && value.length <= maxBytes) {
+    // The commonest entry needs no walk, and copying text is several times as fast as detaching it in place.
+    const copy = value.length < MIN_COPIED_LENGTH ? undefined : copyOf(value)
+    const bytes = restBytes + (copy === undefined ? detachedBytes(value) : stringBytes(copy))
+    return { value: copy ?? value, bytes, buffers: NO_BUFFERS }
+  }
+
   const limit = given === undefined ? maxBytes : MIN_LOOKED_AT + LOOKED_AT_PER_WEIGHT * given
   const estimate = new Estimate(typeof weigh === "object" ? weigh.reveal : undefined, limit)
-  let { value } = entry
-  if (typeof value === "string") value = estimate.addReplaceable(value)
+  if (isLongString(value)) value = estimate.addReplaceable(value)
   else estimate.add(value)
   if (keptKey !== address.id) estimate.add(keptKey)
-  const names = new Estimate().add(address.id)
-  for (const tag of entry.tags) names.add(tag)
   if (given !== undefined) return { value, bytes: given, buffers: NO_BUFFERS }
-  const bytes = estimate.isPartial ? Infinity : ENTRY + TAG * entry.tags.length + names.bytes + estimate.bytes
-  return { value, bytes, buffers: [...estimate.buffers] }
+  return { value, bytes: estimate.isPartial ? Infinity : restBytes + estimate.bytes, buffers: [...estimate.buffers] }
 }

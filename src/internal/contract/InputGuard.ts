@@ -2,6 +2,7 @@
  * A key is read when its call is made, and the compute gets its input later. If the caller changes the object in
  * between, or during the compute, the value would be stored under a key that it does not belong to.
  */
+import { builtInName } from "../data/builtIns.js"
 import type { Id } from "../data/entry.js"
 import { keyId } from "./key.js"
 
@@ -9,17 +10,19 @@ import { keyId } from "./key.js"
 const copyOf = (key: unknown): unknown => {
   if (typeof key !== "object" || key === null) return key
   if (Array.isArray(key)) return key.map(copyOf)
-  const prototype = Object.getPrototypeOf(key)
-  if (prototype === null || Object.getPrototypeOf(prototype) === null) {
+  const name = builtInName(key)
+  if (name === "Object") {
     const copy: Record<string, unknown> = { ...key }
-    for (const name in copy) if (typeof copy[name] === "object") copy[name] = copyOf(copy[name])
+    for (const field in copy) if (typeof copy[field] === "object") copy[field] = copyOf(copy[field])
+    const prototype = Object.getPrototypeOf(key)
     return prototype === Object.prototype ? copy : Object.setPrototypeOf(copy, prototype)
   }
-  if (key instanceof Date) return new Date(key)
+  if (name === "Set") return new Set(Array.from(key as Set<unknown>, copyOf))
+  if (name === "Map") return new Map(Array.from(key as Map<unknown, unknown>, ([k, v]) => [copyOf(k), copyOf(v)]))
   if (key instanceof URL) return new URL(key.href)
-  if (key instanceof Uint8Array) return Uint8Array.prototype.slice.call(key)
-  if (key instanceof Set) return new Set(Array.from(key, copyOf))
-  return key instanceof Map ? new Map(Array.from(key, ([name, value]) => [copyOf(name), copyOf(value)])) : key
+  // A view may be of a far larger buffer, as Node's small Buffers are.
+  if (ArrayBuffer.isView(key) && name !== "DataView") return Uint8Array.prototype.slice.call(key)
+  return name === "Date" || name === "ArrayBuffer" || name === "DataView" ? structuredClone(key) : key
 }
 
 export class InputGuard {

@@ -1,6 +1,7 @@
 /** What a call asks the engine for: keys, and how to compute those that are missing. */
 import * as Cause from "effect/Cause"
 import type * as Effect from "effect/Effect"
+import { builtInName } from "../data/builtIns.js"
 import type { Id } from "../data/entry.js"
 import type { Origin } from "../runtime/fork.js"
 import type { Lookup } from "./backend.js"
@@ -54,6 +55,9 @@ export class Unanswered {
   }
 }
 
+const isMap = (value: unknown): value is Map<unknown, unknown> =>
+  value instanceof Map || (typeof value === "object" && value !== null && builtInName(value) === "Map")
+
 const idIfKey = (key: unknown): Id | undefined => {
   try {
     return keyId(key)
@@ -79,7 +83,7 @@ export const computeMany = (owner: string, f: UserFunction): Compute => ({
   // The user's function may change the array that it is given.
   start: (inputs) => f([...inputs]),
   valuesOf: (values, inputs) => {
-    if (values instanceof Map) return valuesIn(owner, values, inputs)
+    if (isMap(values)) return valuesIn(owner, values, inputs)
     if (Array.isArray(values) && values.length === inputs.length) return [...values]
     const got = Array.isArray(values) ? `an array of length ${values.length}` : "no array and no Map"
     throw misuse(

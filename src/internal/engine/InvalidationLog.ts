@@ -24,6 +24,9 @@ export class InvalidationLog {
       else this.underWay.set(tag, left)
       if (isOfInterest) this.record(tag)
     }
+    if (isOfInterest || this.newer.size === 0) return
+    this.newer = new Map()
+    this.older = new Map()
   }
 
   /** Whether the tag is being invalidated, or may have been since that moment. */

@@ -2,11 +2,12 @@
 import assert from "node:assert/strict"
 import { setTimeout as sleep } from "node:timers/promises"
 import { NodeFileSystem } from "@effect/platform-node"
-import { Deferred, Effect, Fiber, Supervisor } from "effect"
+import { Deferred, Effect } from "effect"
 import { LRUStore, TieredStore, TinyLFUStore, TTLStore } from "effect-cache-store"
 import * as FileStore from "effect-cache-store/layers/FileStore"
 import * as MemcachedStore from "effect-cache-store/layers/MemcachedStore"
 import * as RedisStore from "effect-cache-store/layers/RedisStore"
+import { counted, countFibers } from "./fibers.js"
 
 const [count, url, memcached, directory] = process.argv.slice(2)
 
@@ -26,7 +27,7 @@ const use = (make) =>
     const store = yield* make
     const refreshing = yield* Deferred.make()
     yield* store.set("k", 1, { ttl: 0, staleWhileRevalidate: "1 hour" })
-    yield* store.getOrCompute("k", Effect.zipRight(Deferred.succeed(refreshing, undefined), Effect.never), "1 hour")
+    yield* store.getOrCompute("k", Effect.andThen(Deferred.succeed(refreshing, undefined), Effect.never), "1 hour")
     yield* Deferred.await(refreshing)
   }).pipe(Effect.scoped)
 
@@ -39,10 +40,9 @@ const measure = async () => {
   }
 }
 
-const supervisor = await Effect.runPromise(Supervisor.track)
 const cycle = (times) =>
-  Effect.forEach(Array(times).keys(), (index) => use(kinds[index % kinds.length]), { discard: true }).pipe(
-    Effect.supervised(supervisor),
+  Effect.forEach([...Array(times).keys()], (index) => use(kinds[index % kinds.length]), { discard: true }).pipe(
+    counted,
     Effect.runPromise
   )
 
@@ -50,10 +50,10 @@ await cycle(100 * kinds.length)
 const before = await measure()
 await cycle(Number(count))
 const after = await measure()
-const fibers = [...(await Effect.runPromise(supervisor.value)), ...Fiber.unsafeRoots()]
+const fibers = countFibers()
 const left = after.resources.filter((name) => /Timeout|TCP|Immediate|FSReq/.test(name))
 console.log(
-  `${count} stores closed: ${fibers.length} fibers, ${left.length} timers or sockets; heap ${before.megabytes} to ${after.megabytes} MiB`
+  `${count} stores closed: ${fibers} fibers, ${left.length} timers or sockets; heap ${before.megabytes} to ${after.megabytes} MiB`
 )
-assert.deepEqual([fibers.length, left], [0, []])
+assert.deepEqual([fibers, left], [0, []])
 assert.ok(after.megabytes <= before.megabytes + 5, "the heap grew")

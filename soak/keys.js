@@ -26,7 +26,7 @@ const program = Effect.gen(function* () {
       if ((yield* read(asked)) !== `value ${asked}`) throw new Error(`the wrong value for ${asked}`)
     }
     if (id % STEP === 0)
-      yield* Effect.zipRight(
+      yield* Effect.andThen(
         store.invalidateTags([tagsOf(id - 500)[1]]),
         Effect.promise(() => nextTurn())
       )

@@ -1,4 +1,4 @@
-/** `npm run soak [-- PART...]`. Every part is bounded, and seeded by `SEED`. */
+/** `npm run soak [-- PART...]`. Every part is bounded, and seeded by `SEED`. `KEYS` and `ROUNDS` size `keys` and `fleet`. */
 import { spawn } from "node:child_process"
 import { once } from "node:events"
 import { mkdtempSync, rmSync } from "node:fs"
@@ -6,22 +6,30 @@ import { tmpdir } from "node:os"
 import { join } from "node:path"
 import { requirePrograms } from "../scripts/system-packages.js"
 import { startMemcached, startRedis } from "../test/servers/support/processes.js"
-import { FLEETS, soakFleet } from "./fleet/run.js"
+import { OWN_VERSION } from "../test/servers/support/versions.js"
+import { FLEETS, SYMPTOMS, soakFleet } from "./fleet/run.js"
 
 const seed = Number(process.env.SEED ?? 1)
+const rounds = Number(process.env.ROUNDS ?? 4)
+const keyCount = Number(process.env.KEYS ?? 10_000_000)
 const NODE_FLAGS = ["--expose-gc", "--max-old-space-size=256"]
 
-const node = async (args, env = {}) => {
-  const [code] = await once(
-    spawn(process.execPath, args.map(String), { stdio: "inherit", env: { ...process.env, ...env } }),
-    "exit"
-  )
-  if (code !== 0) throw new Error(`node ${args.join(" ")} exited with ${code}`)
+const run = async (program, args, env = {}) => {
+  const child = spawn(program, args.map(String), { stdio: "inherit", env: { ...process.env, ...env } })
+  const [code] = await once(child, "exit")
+  if (code !== 0) throw new Error(`${program} ${args.join(" ")} exited with ${code}`)
 }
 
-const report = (name, { reads, invalidations, shared, unacknowledged, violations }) =>
+const node = (args) => run(process.execPath, [...NODE_FLAGS, ...args])
+
+const report = (name, { reads, inherited, added, acknowledged, replayed, shared, unacknowledged, violations }) =>
   console.log(
-    `${name}: ${reads} reads, ${invalidations} invalidations, ${violations.length} violations; exempt: ${shared} shared, ${unacknowledged} unacknowledged`
+    [
+      `${name}: ${reads} reads, of which ${inherited} inherited and ${added} with added tags came from another process`,
+      `${acknowledged} invalidations acknowledged and ${replayed} replayed`,
+      `${violations.length} violations`,
+      `exempt: ${shared} shared, ${unacknowledged} unacknowledged`
+    ].join("; ")
   )
 
 const parts = {
@@ -30,7 +38,7 @@ const parts = {
       ["TTLStore", "LRUStore"],
       ["TinyLFUStore", "Cached.perKey"]
     ]) {
-      await Promise.all(pair.map((subject) => node([...NODE_FLAGS, "soak/keys.js", subject, 10_000_000, seed])))
+      await Promise.all(pair.map((subject) => node(["soak/keys.js", subject, keyCount, seed])))
     }
   },
   async closing() {
@@ -38,30 +46,30 @@ const parts = {
     const [redis, memcached] = await Promise.all([startRedis(), startMemcached()])
     const directory = mkdtempSync(join(tmpdir(), "cache-soak-"))
     try {
-      await node([...NODE_FLAGS, "soak/closing.js", 10_000, redis.url, memcached.address, directory])
+      await node(["soak/closing.js", 10_000, redis.url, memcached.address, directory])
     } finally {
       await Promise.all([redis.stop(), memcached.stop()])
       rmSync(directory, { recursive: true })
     }
   },
-  outages: () => node([...NODE_FLAGS, "--import", "tsx", "soak/outages.ts"]),
+  outages: () => node(["--import", "tsx", "soak/outages.ts"]),
   async fleet() {
+    if (OWN_VERSION !== "Effect 4")
+      return console.log("The fleet has members on both majors, and runs in Effect 4's turn")
     requirePrograms("redis-server", "memcached")
     for (const [name, fleet] of Object.entries(FLEETS)) {
-      const verdict = await soakFleet(fleet, { rounds: 5, seed })
+      const verdict = await soakFleet(fleet, { rounds, seed })
       report(name, verdict)
       if (verdict.violations.length > 0) throw new Error(JSON.stringify(verdict.violations.slice(0, 5)))
     }
-    const verdict = await soakFleet(FLEETS.Redis, { rounds: 1, seed, unfenced: true })
-    report("Redis with fencing taken out", verdict)
-    if (verdict.violations.length === 0) throw new Error("the checker did not find the fault")
+    for (const without of Object.keys(SYMPTOMS)) {
+      const verdict = await soakFleet(FLEETS.Redis, { rounds, seed, without })
+      report(`Redis without ${without}`, verdict)
+      if (verdict.symptoms.length === 0) throw new Error(`the checker found nothing wrong without ${without}`)
+    }
   },
   // Stated limits, and damaged bytes for each format, at a hundred times the length of `npm test`.
-  limits: () =>
-    node(["node_modules/vitest/vitest.mjs", "run", "formats", "limits"], {
-      FUZZ_RUNS: "50000",
-      FUZZ_SEED: String(seed)
-    })
+  limits: () => run("vitest", ["run", "formats", "limits"], { FUZZ_RUNS: "50000", FUZZ_SEED: String(seed) })
 }
 
 const asked = process.argv.slice(2)

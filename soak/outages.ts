@@ -1,9 +1,10 @@
 /** How long a killed lease holder is waited for, and what callers cost while their server is frozen. */
 import assert from "node:assert/strict"
-import { Effect, Logger } from "effect"
+import { Effect } from "effect"
 import { requirePrograms } from "../scripts/system-packages.js"
 import { startMember } from "../test/servers/support/fleet.js"
 import { waitFor } from "../test/servers/support/processes.js"
+import { quietly } from "../test/servers/support/quietly.js"
 import { open, SERVERS } from "../test/servers/support/stores.js"
 
 const LEASE_MILLIS = 3000
@@ -39,6 +40,6 @@ for (const [name, [start, describe]] of Object.entries(SERVERS)) {
       `${name}: a ${LEASE_MILLIS} ms lease taken over in ${takeover} ms; ${CALLS} calls while frozen grew the heap by ${growth.toFixed(1)} MiB`
     )
     assert.ok(takeover < 2 * LEASE_MILLIS && growth < MAX_GROWTH_MEGABYTES)
-  }).pipe(Effect.scoped, Effect.provide(Logger.remove(Logger.defaultLogger)), Effect.runPromise)
+  }).pipe(Effect.scoped, quietly, Effect.runPromise)
   await server.stop()
 }

@@ -1,20 +1,23 @@
-/** Four processes use one store through proxies, while members are killed and servers are frozen and cut off. */
-import { fork } from "node:child_process"
+/**
+ * Four processes, on both majors of Effect and on the released version, use one store through proxies, while members
+ * are killed and servers are frozen and cut off.
+ */
 import { once } from "node:events"
 import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs"
 import { tmpdir } from "node:os"
 import { join } from "node:path"
 import { setTimeout as sleep } from "node:timers/promises"
-import { fileURLToPath } from "node:url"
 import { group, HOST, startCluster, startMemcached, startRedis } from "../../test/servers/support/processes.js"
 import { startProxy } from "../../test/servers/support/proxy.js"
+import { forkOn, RELEASED, VERSIONS } from "../../test/servers/support/versions.js"
 import { seeded } from "../random.js"
+import { KEYS } from "./catalog.js"
 import { check } from "./check.js"
 
-const WORKER = fileURLToPath(new URL("./worker.ts", import.meta.url))
-const SEATS = 4
-const KEY_COUNT = 24
+/** One for each version, and one that takes them in turn. */
+const SEATS = VERSIONS.length + 1
 const TIMEOUT_MILLIS = 250
+const ANSWER_MILLIS = 60_000
 const LOCAL_TTL_MILLIS = 100
 /** A tier notices a cut by its timers, which run late when the processes outnumber the cores. */
 const SCHEDULING_MILLIS = 500
@@ -42,6 +45,15 @@ export const FLEETS = {
   "tiers over Memcached": { ...memcached, tiered: { localTtl: LOCAL_TTL_MILLIS }, delayMillis: LOCAL_TTL_MILLIS + 1 }
 }
 
+/** For each mechanism that can be taken out of a fleet on Redis, the violations that have to follow. */
+export const SYMPTOMS = {
+  fencing: ({ kind, invalidation }) => kind === "item" && invalidation.isAcknowledged,
+  "key tokens": ({ kind, invalidation }) => kind === "inherited" && invalidation.isAcknowledged,
+  "the tag log": ({ kind, invalidation }) => kind === "added" && invalidation.isAcknowledged,
+  replay: ({ kind, member, invalidation }) =>
+    kind === "item" && !invalidation.isAcknowledged && invalidation.member !== member
+}
+
 const readHistory = (directory) =>
   readdirSync(directory)
     .filter((name) => name.endsWith(".history"))
@@ -49,11 +61,12 @@ const readHistory = (directory) =>
     .flatMap((name) => readFileSync(join(directory, name), "utf8").split("\n").slice(0, -1))
     .map((line) => JSON.parse(line))
 
-export const soakFleet = async ({ start, describe, tiered, delayMillis = 0 }, { rounds, seed, unfenced = false }) => {
+/** A round has one fault of each kind. With a mechanism to do `without`, the soak ends as soon as that shows. */
+export const soakFleet = async ({ start, describe, tiered, delayMillis = 0 }, { rounds, seed, without }) => {
   const random = seeded(seed)
   const pick = (items) => items[Math.floor(random() * items.length)]
   const directory = mkdtempSync(join(tmpdir(), "cache-soak-"))
-  for (let key = 0; key < KEY_COUNT; key++) writeFileSync(join(directory, String(key)), "")
+  for (const key of KEYS) writeFileSync(join(directory, String(key)), "")
   const servers = await start()
   const proxies = await Promise.all(servers.nodes.map((node) => startProxy(node.port)))
   const description = {
@@ -65,47 +78,71 @@ export const soakFleet = async ({ start, describe, tiered, delayMillis = 0 }, { 
   }
 
   const members = []
-  let hired = 0
-  const hire = async (seat) => {
-    const settings = { description, directory, keyCount: KEY_COUNT, seat, seats: SEATS, unfenced }
-    const own = { name: `member${hired}`, seed: seed + hired++ }
-    const child = fork(WORKER, [JSON.stringify({ ...settings, ...own })], { execArgv: ["--import", "tsx"] })
-    members[seat] = { child, exited: once(child, "exit") }
-    const [first] = await Promise.race([once(child, "message"), members[seat].exited])
-    if (first !== "ready") throw new Error("a member did not start")
+  const answerOf = async ({ child, exited }) => {
+    const [answer] = await Promise.race([
+      once(child, "message", { signal: AbortSignal.timeout(ANSWER_MILLIS) }),
+      exited
+    ])
+    if (typeof answer !== "string") throw new Error(`a member exited with ${answer}`)
   }
+  const tellAll = (command) => {
+    for (const { child } of members) child.send(command)
+    return Promise.all(members.map(answerOf))
+  }
+  let started = 0
+  const startMember = async (seat) => {
+    const version = VERSIONS[seat] ?? VERSIONS[(seed + started) % VERSIONS.length]
+    const own = { name: `member ${started} on ${version}`, seed: seed + started++, isReleased: version === RELEASED }
+    const settings = { description, directory, seat, seats: SEATS, without, ...own }
+    const child = await forkOn(version, "soak/fleet/worker.ts", settings)
+    members[seat] = { child, exited: once(child, "exit") }
+    await answerOf(members[seat])
+  }
+
   const during = async (begin, end) => {
+    const lasts = sleep(300 + 1200 * random())
     begin()
-    await sleep(300 + 1200 * random())
-    end()
+    await Promise.all([tellAll("changeCalmKeys"), lasts.then(end)])
+    await tellAll("recover")
   }
   const faults = [
+    (proxy) => during(proxy.cut, () => [proxy.drop(), proxy.heal()]),
     (proxy) => during(() => proxy.cutSome(() => random() < 0.5), proxy.heal),
-    (_, node) => during(node.freeze, node.thaw),
-    (proxy) => during(proxy.cut, pick([proxy.heal, () => [proxy.drop(), proxy.heal()]])),
+    (proxy, node) =>
+      during(
+        ...pick([
+          [node.freeze, node.thaw],
+          [proxy.cut, proxy.heal]
+        ])
+      ),
     async () => {
-      const seat = Math.floor(random() * SEATS)
+      const seat = pick([...members.keys(), SEATS - 1])
       members[seat].child.kill("SIGKILL")
       await members[seat].exited
-      await hire(seat)
+      await startMember(seat)
     }
   ]
+  const verdict = () => {
+    const { violations, ...counts } = check(readHistory(directory), delayMillis)
+    const symptoms = violations.filter((violation) => violation.type === "read" && SYMPTOMS[without]?.(violation))
+    return { ...counts, violations, symptoms }
+  }
 
   try {
-    await Promise.all(Array.from({ length: SEATS }, (_, seat) => hire(seat)))
-    for (let round = 0; round < rounds; round++) {
-      for (const fault of faults) {
-        await sleep(700)
-        const at = Math.floor(random() * proxies.length)
-        await fault(proxies[at], servers.nodes[at])
-      }
+    await Promise.all(Array.from({ length: SEATS }, (_, seat) => startMember(seat)))
+    await tellAll("recover")
+    for (const fault of Array(rounds).fill(faults).flat()) {
+      const at = Math.floor(random() * proxies.length)
+      await fault(proxies[at], servers.nodes[at])
+      await sleep(700)
+      if (without !== undefined && verdict().symptoms.length > 0) break
     }
     for (const { child } of members) child.disconnect()
     const codes = await Promise.all(members.map(({ exited }) => exited))
     if (codes.some(([code]) => code !== 0)) throw new Error(`members exited with ${codes}`)
-    return check(readHistory(directory), delayMillis)
+    return verdict()
   } finally {
-    for (const { child } of members) child.kill("SIGKILL")
+    for (const member of members) member?.child.kill("SIGKILL")
     await Promise.all([...proxies.map((proxy) => proxy.stop()), servers.stop()])
     rmSync(directory, { recursive: true })
   }

@@ -1,13 +1,9 @@
-import { fork } from "node:child_process"
 import { once } from "node:events"
-import { fileURLToPath } from "node:url"
-
-const MEMBER = fileURLToPath(new URL("./member.ts", import.meta.url))
+import { forkOn, OWN_VERSION } from "./versions.js"
 
 /** Starts a process with the described store. `call` sends it one of the commands in `member.ts`. */
-export const startMember = async (description, env = {}) => {
-  const child = fork(MEMBER, [JSON.stringify(description)], {
-    execArgv: ["--import", "tsx"],
+export const startMember = async (description, env = {}, version = OWN_VERSION) => {
+  const child = await forkOn(version, "test/servers/support/member.ts", description, {
     serialization: "advanced",
     env: { ...process.env, ...env }
   })

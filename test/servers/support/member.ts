@@ -1,12 +1,19 @@
 /** One process of a fleet. It builds the store that its argument describes, and does what its parent sends. */
 import { once } from "node:events"
 import { Deferred, Effect, Option } from "effect"
+import { Store } from "effect-cache-store"
+import { MAJOR } from "../../values/major.js"
+import { KEYS } from "./keys.js"
 import { quietly } from "./quietly.js"
 import { open } from "./stores.js"
+
+/** `"<Date>"` stands for the key of that name in `KEYS`, most of which could not be sent. */
+const keyOf = (key) => (/^<.+>$/.test(key) ? KEYS[key.slice(1, -1)] : key)
 
 const program = Effect.gen(function* () {
   const store = (yield* open(JSON.parse(process.argv[2]))).namespace("fleet")
   const release = new Map()
+  const lastRead = new Map()
   /** Tells the parent that it has begun, and waits for the parent's value. */
   const compute = (key) =>
     Effect.flatMap(Deferred.make(), (value) => {
@@ -14,20 +21,32 @@ const program = Effect.gen(function* () {
       process.send({ computing: key })
       return Deferred.await(value)
     })
+  const get = (key) => Effect.map(store.get(keyOf(key)), Option.getOrNull)
   const commands = {
     ask: (key, options, callers = 1) =>
-      Effect.all(Effect.replicate(store.getOrCompute(key, compute(key), options), callers), {
+      Effect.all(Effect.replicate(store.getOrCompute(keyOf(key), compute(key), options), callers), {
         concurrency: "unbounded"
       }),
-    answer: (key, value, options) => store.getOrCompute(key, Effect.succeed(value), options),
+    answer: (key, value, options) => store.getOrCompute(keyOf(key), Effect.succeed(value), options),
     release: (key, value) => Deferred.succeed(release.get(key), value),
-    get: (key) => Effect.map(store.get(key), Option.getOrNull),
-    set: (key, value, options) => store.set(key, value, options),
-    refresh: (key, value, options) => store.refresh(key, Effect.succeed(value), options),
-    delete: (key) => store.delete(key),
+    /** Caches the value of `part` under `key` as well. */
+    inherit: (key, part, ttl) => store.namespace("heirs").getOrCompute(key, get(part), { ttl, inherit: true }),
+    getHeir: (key) => Effect.map(store.namespace("heirs").get(key), Option.getOrNull),
+    get,
+    /** Whether it reads the very object that it read the last time, which only a tier's copy can be. */
+    hasSameCopy: (key) =>
+      Effect.map(get(key), (value) => {
+        const last = lastRead.get(key)
+        lastRead.set(key, value)
+        return value !== null && value === last
+      }),
+    set: (key, value, options) => store.set(keyOf(key), value, options),
+    refresh: (key, value, options) => store.refresh(keyOf(key), Effect.succeed(value), options),
+    delete: (key) => store.delete(keyOf(key)),
     invalidateTags: (tags) => store.invalidateTags(tags),
     purge: () => store.purge,
-    stats: () => store.stats
+    stats: () => store.stats,
+    version: () => Effect.succeed({ major: MAJOR, isReleased: !("addTags" in { ...Store }) })
   }
   process.on("message", ({ id, command, args }) =>
     Effect.runPromise(quietly(commands[command](...args))).then(

@@ -1,0 +1,142 @@
+/** One process on each version, as during a deploy. It runs once, in the turn of Effect 4. */
+import { afterAll, beforeAll, describe, expect, inject, it } from "vitest"
+import { startMember } from "./support/fleet.js"
+import { KEYS } from "./support/keys.js"
+import { waitFor } from "./support/processes.js"
+import { fleetStores, uniquePrefix } from "./support/stores.js"
+import { RELEASED, VERSIONS } from "./support/versions.js"
+
+const ttl = "10 minutes"
+const { Redis, Memcached } = fleetStores(inject("servers"))
+
+const LACKING = { [RELEASED]: ["Float32Array", "ArrayBuffer", "DataView"], "Effect 4": ["List"] }
+const PAIRS = VERSIONS.flatMap((first) => VERSIONS.filter((other) => other !== first).map((second) => [first, second]))
+
+const keysOf = (...versions) =>
+  Object.keys(KEYS)
+    .filter((name) => !versions.some((version) => LACKING[version]?.includes(name)))
+    .map((name) => `<${name}>`)
+
+const each = async (keys, call) =>
+  Object.fromEntries(await Promise.all(keys.map(async (key) => [key, await call(key)])))
+const tagged = (key) => ({ ttl, tags: [`tag of ${key}`] })
+
+/** Each way to invalidate some keys, and what they hold afterwards. */
+const WAYS = {
+  delete: [(member, keys) => each(keys, (key) => member.call("delete", key)), null],
+  set: [(member, keys) => each(keys, (key) => member.call("set", key, "new", ttl)), "new"],
+  refresh: [(member, keys) => each(keys, (key) => member.call("refresh", key, "new", ttl)), "new"],
+  invalidateTags: [(member, keys) => each(keys, (key) => member.call("invalidateTags", tagged(key).tags)), null],
+  purge: [(member) => member.call("purge"), null]
+}
+
+/** The members by version, for the tests of one `describe`. */
+const useFleet = (store) => {
+  const description = { ...store, prefix: uniquePrefix(), timeout: "20 seconds", leaseTtl: "1 minute" }
+  const members = {}
+  beforeAll(
+    async () => void Object.assign(members, await each(VERSIONS, (version) => startMember(description, {}, version)))
+  )
+  afterAll(() => Promise.all(Object.values(members).map((member) => member.stop())))
+  return members
+}
+
+const expectToHold = async (member, keys, valueFor, way) =>
+  expect(await each(keys, (key) => member.call("get", key)), way).toEqual(await each(keys, valueFor))
+
+/** Empties the store, and returns once the member is computing every key. */
+const startComputing = async (member, keys) => {
+  await member.call("purge")
+  member.computing.length = 0
+  const answers = each(keys, (key) => member.call("ask", key, tagged(key)))
+  await waitFor("it computes", () => member.computing.length === keys.length)
+  return (valueFor) => Promise.all([answers, each(keys, (key) => member.call("release", key, valueFor(key)))])
+}
+
+describe.each(Object.entries({ Redis, Memcached }))("on %s", (_, store) => {
+  const members = useFleet(store)
+
+  it("each member runs the version that it stands for", async () => {
+    expect(await Promise.all(VERSIONS.map((version) => members[version].call("version")))).toEqual([
+      { major: 3, isReleased: true },
+      { major: 3, isReleased: false },
+      { major: 4, isReleased: false }
+    ])
+  })
+
+  describe.each(PAIRS)("%s and %s, with every kind of key", (first, second) => {
+    const keys = keysOf(first, second)
+
+    it("the second reads the first's entries", async () => {
+      const valueFor = (key) => ({ key, by: first, for: second, at: new Date(7), bytes: new Uint8Array([7]) })
+      await each(keys, (key) => members[first].call("set", key, valueFor(key), tagged(key)))
+      await expectToHold(members[second], keys, valueFor)
+    })
+
+    it("the second waits for the first's computes", async () => {
+      const waiter = members[second]
+      const finish = await startComputing(members[first], keys)
+      const { misses } = await waiter.call("stats")
+      const answers = each(keys, (key) => waiter.call("answer", key, "computed twice", tagged(key)))
+      await waitFor("it has missed", async () => (await waiter.call("stats")).misses === misses + keys.length)
+      // A round trip of its own, so that it has met the leases.
+      await waiter.call("get", "anything")
+      await finish((key) => key)
+      expect(await answers).toEqual(await each(keys, (key) => key))
+    })
+
+    it("the second invalidates the first's entries", async () => {
+      for (const [way, [invalidate, after]] of Object.entries(WAYS)) {
+        await each(keys, (key) => members[first].call("set", key, "old", tagged(key)))
+        await invalidate(members[second], keys)
+        await expectToHold(members[first], keys, () => after, way)
+      }
+    })
+
+    it("the second's invalidations beat the first's computes", async () => {
+      for (const [way, [invalidate, after]] of Object.entries(WAYS)) {
+        const finish = await startComputing(members[first], keys)
+        await invalidate(members[second], keys)
+        await finish(() => "old")
+        await expectToHold(members[first], keys, () => after, way)
+      }
+    })
+  })
+
+  describe.each(PAIRS.filter(([builder]) => builder !== RELEASED))("an entry that inherits on %s", (builder, other) => {
+    const keys = keysOf(builder, other)
+    const heirsIn = (version) => each(keys, (key) => members[version].call("getHeir", key))
+    const ways = other === RELEASED ? ["invalidateTags", "purge"] : Object.keys(WAYS)
+
+    it(`is ${other === RELEASED ? "a miss" : "read"} on ${other}, and goes with its ${ways.join(", ")}`, async () => {
+      const [old, none] = [await each(keys, () => "old"), await each(keys, () => null)]
+      for (const way of ways) {
+        await each(keys, (key) => members[builder].call("set", key, "old", tagged(key)))
+        await each(keys, (key) => members[builder].call("inherit", key, key, ttl))
+        expect([await heirsIn(builder), await heirsIn(other)], way).toEqual([old, other === RELEASED ? none : old])
+        await WAYS[way][0](members[other], keys)
+        expect(await heirsIn(builder), way).toEqual(none)
+      }
+    })
+  })
+})
+
+describe("with tiers over Redis", () => {
+  const members = useFleet({ ...Redis, tiered: { localTtl: "1 hour" } })
+
+  it.each(PAIRS)("a tier on %s drops what %s invalidates, and no more", async (first, second) => {
+    const [tier, keys] = [members[first], keysOf(first, second)]
+    const holdsAll = async (keys, holds) => Object.values(await each(keys, holds)).every(Boolean)
+    for (const [way, [invalidate, after]] of Object.entries(WAYS)) {
+      const copied = [...keys, "bystander"]
+      await each(copied, (key) => tier.call("set", key, { old: true }, tagged(key)))
+      await waitFor("it has copies", () => holdsAll(copied, (key) => tier.call("hasSameCopy", key)))
+      await invalidate(members[second], keys)
+      await waitFor(`it has heard of the ${way}`, () =>
+        holdsAll(keys, async (key) => (await tier.call("get", key)) === after)
+      )
+      // A tier that cannot read a message drops everything.
+      expect(await tier.call("hasSameCopy", "bystander"), way).toBe(way !== "purge")
+    }
+  })
+})

@@ -1,0 +1,47 @@
+/** Processes on each version that may share a server. A script is bundled first, which makes it start ten times faster. */
+import { fork } from "node:child_process"
+import { mkdirSync, renameSync, writeFileSync } from "node:fs"
+import { dirname, join } from "node:path"
+import { fileURLToPath } from "node:url"
+import { build } from "esbuild"
+import { releasedDirectory } from "../../../scripts/released.js"
+
+const ROOT = process.env.PROJECT_ROOT ?? fileURLToPath(new URL("../../..", import.meta.url))
+
+export const RELEASED = "the released version"
+/** All are at hand in a run on Effect 4, which has brought its mirror of the source up to date. */
+export const VERSIONS = [RELEASED, "Effect 3", "Effect 4"]
+export const OWN_VERSION = `Effect ${process.env.EFFECT_MAJOR ?? 3}`
+
+/** For the CommonJS packages in a bundle. */
+const DEFINE_REQUIRE = `const require = (await import("node:module")).createRequire(import.meta.url)`
+
+const bundle = async (version, script) => {
+  const home = version === "Effect 4" ? join(ROOT, "effect4/mirror") : ROOT
+  const { outputFiles } = await build({
+    entryPoints: [join(home, script)],
+    tsconfig: join(version === RELEASED ? releasedDirectory() : home, "tsconfig.json"),
+    bundle: true,
+    platform: "node",
+    format: "esm",
+    banner: { js: `${DEFINE_REQUIRE};` },
+    write: false,
+    logLevel: "error"
+  })
+  const path = join(ROOT, ".cache/bundles", version, `${script}.mjs`)
+  // Another test file may be starting the same script.
+  const draft = `${path}.${process.pid}`
+  mkdirSync(dirname(path), { recursive: true })
+  writeFileSync(draft, outputFiles[0].contents)
+  renameSync(draft, path)
+  return path
+}
+
+const bundles = new Map()
+
+/** Starts `script`, a path from the project's root, with `input` as JSON in its one argument. */
+export const forkOn = async (version, script, input, options = {}) => {
+  const name = `${version} ${script}`
+  if (!bundles.has(name)) bundles.set(name, bundle(version, script))
+  return fork(await bundles.get(name), [JSON.stringify(input)], { execArgv: [], ...options })
+}

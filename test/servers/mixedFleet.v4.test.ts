@@ -45,10 +45,10 @@ const expectToHold = async (member, keys, valueFor, way) =>
   expect(await each(keys, (key) => member.call("get", key)), way).toEqual(await each(keys, valueFor))
 
 /** Empties the store, and returns once the member is computing every key. */
-const startComputing = async (member, keys) => {
-  await member.call("purge")
+const startComputing = async (member, keys, command = "ask") => {
+  await member.call("purgeAll")
   member.computing.length = 0
-  const answers = each(keys, (key) => member.call("ask", key, tagged(key)))
+  const answers = each(keys, (key) => member.call(command, key, tagged(key)))
   await waitFor("it computes", () => member.computing.length === keys.length)
   return (valueFor) => Promise.all([answers, each(keys, (key) => member.call("release", key, valueFor(key)))])
 }
@@ -112,10 +112,19 @@ describe.each(Object.entries({ Redis, Memcached }))("on %s", (_, store) => {
       const [old, none] = [await each(keys, () => "old"), await each(keys, () => null)]
       for (const way of ways) {
         await each(keys, (key) => members[builder].call("set", key, "old", tagged(key)))
-        await each(keys, (key) => members[builder].call("inherit", key, key, ttl))
+        await each(keys, (key) => members[builder].call("inherit", key, tagged(key)))
         expect([await heirsIn(builder), await heirsIn(other)], way).toEqual([old, other === RELEASED ? none : old])
         await WAYS[way][0](members[other], keys)
         expect(await heirsIn(builder), way).toEqual(none)
+      }
+    })
+
+    it(`is not stored when ${other} invalidates its part during the part's compute`, async () => {
+      for (const way of Object.keys(WAYS)) {
+        const finish = await startComputing(members[builder], keys, "inherit")
+        await WAYS[way][0](members[other], keys)
+        await finish(() => "old")
+        expect(Object.values(await heirsIn(builder)), way).not.toContain("old")
       }
     })
   })

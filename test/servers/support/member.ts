@@ -11,7 +11,8 @@ import { open } from "./stores.js"
 const keyOf = (key) => (/^<.+>$/.test(key) ? KEYS[key.slice(1, -1)] : key)
 
 const program = Effect.gen(function* () {
-  const store = (yield* open(JSON.parse(process.argv[2]))).namespace("fleet")
+  const root = yield* open(JSON.parse(process.argv[2]))
+  const [store, heirs] = [root.namespace("fleet"), root.namespace("heirs")]
   const release = new Map()
   const lastRead = new Map()
   /** Tells the parent that it has begun, and waits for the parent's value. */
@@ -29,9 +30,13 @@ const program = Effect.gen(function* () {
       }),
     answer: (key, value, options) => store.getOrCompute(keyOf(key), Effect.succeed(value), options),
     release: (key, value) => Deferred.succeed(release.get(key), value),
-    /** Caches the value of `part` under `key` as well. */
-    inherit: (key, part, ttl) => store.namespace("heirs").getOrCompute(key, get(part), { ttl, inherit: true }),
-    getHeir: (key) => Effect.map(store.namespace("heirs").get(key), Option.getOrNull),
+    /** Builds an entry from the one under `key`, which it asks for. */
+    inherit: (key, options) =>
+      heirs.getOrCompute(key, store.getOrCompute(keyOf(key), compute(key), options), {
+        ttl: options.ttl,
+        inherit: true
+      }),
+    getHeir: (key) => Effect.map(heirs.get(key), Option.getOrNull),
     get,
     /** Whether it reads the very object that it read the last time, which only a tier's copy can be. */
     hasSameCopy: (key) =>
@@ -45,6 +50,7 @@ const program = Effect.gen(function* () {
     delete: (key) => store.delete(keyOf(key)),
     invalidateTags: (tags) => store.invalidateTags(tags),
     purge: () => store.purge,
+    purgeAll: () => root.purge,
     stats: () => store.stats,
     version: () => Effect.succeed({ major: MAJOR, isReleased: !("addTags" in { ...Store }) })
   }

@@ -1,6 +1,6 @@
 /** What a call asks the engine for: keys, and how to compute those that are missing. */
 import * as Cause from "effect/Cause"
-import type * as Effect from "effect/Effect"
+import * as Effect from "effect/Effect"
 import { builtInName } from "../data/builtIns.js"
 import type { Id } from "../data/entry.js"
 import type { Origin } from "../runtime/fork.js"
@@ -79,9 +79,18 @@ const valuesIn = (owner: string, map: Map<unknown, unknown>, inputs: ReadonlyArr
   })
 }
 
+const REORDERED =
+  "the compute reordered its array of keys, so it is not clear which value is whose; sort a copy, or return a Map"
+
 export const computeMany = (owner: string, f: UserFunction): Compute => ({
-  // The user's function may change the array that it is given.
-  start: (inputs) => f([...inputs]),
+  start: (inputs) => {
+    // The user's function may change the array that it is given.
+    const given = [...inputs]
+    return Effect.flatMap(f(given), (values) => {
+      const isReordered = given.length === inputs.length && given.some((key, at) => !Object.is(key, inputs[at]))
+      return isReordered && Array.isArray(values) ? Effect.die(misuse(owner, REORDERED)) : Effect.succeed(values)
+    })
+  },
   valuesOf: (values, inputs) => {
     if (isMap(values)) return valuesIn(owner, values, inputs)
     if (Array.isArray(values) && values.length === inputs.length) return [...values]

@@ -7,7 +7,7 @@ import type { Need, Outcome } from "../contract/handle.js"
 import type { Job, Request } from "../contract/job.js"
 import { MAX_TIMER_MILLIS } from "../contract/options.js"
 import type { StoreError } from "../contract/StoreError.js"
-import { type Entry, type Id, isFresh } from "../data/entry.js"
+import { type Entry, type Id, isFresh, plainEntry } from "../data/entry.js"
 import { chain, chainEither, eagerly, isDone } from "../runtime/eager.js"
 import { callback, isInterruptedOnly } from "../runtime/effect.js"
 import { type AnyFiber, nowOf } from "../runtime/fiber.js"
@@ -68,8 +68,18 @@ class Resolution implements Caller<unknown, unknown> {
     this.parts = heirIn(this.surroundings) && []
   }
 
+  run(): Answer {
+    if (this.parts === undefined) return this.attempt()
+    // A compute that gives up on a part has still asked for it.
+    const asked = (): Array<Entry> => this.requests.map(({ tags }) => plainEntry(undefined, Infinity, tags))
+    return Effect.onInterrupt(
+      Effect.suspend(() => this.attempt()),
+      () => this.tellHeir(asked())
+    )
+  }
+
   /** `earlier` is given when the call asks again: the misses, already counted, whose answers were not for it. */
-  attempt(earlier?: ReadonlyArray<Miss>): Answer {
+  private attempt(earlier?: ReadonlyArray<Miss>): Answer {
     const { open } = this
     const { engine, namespace } = open
     if (engine.closed) return Effect.flatMap(engine.reporter.closed(namespace), () => this.classify(undefined, earlier))
@@ -174,12 +184,12 @@ class Resolution implements Caller<unknown, unknown> {
 
   private finish(): Answer {
     const answer = this.failed === undefined ? Exit.succeed(this.present(this.values)) : this.fallBack(this.failed)
-    const { parts, open, fiber, beganAt } = this
-    if (parts === undefined) return answer
-    return Effect.ensuring(
-      answer,
-      Effect.suspend(() => heirIn(this.surroundings)?.afterRead(fiber, open, parts, beganAt) ?? Effect.void)
-    )
+    return this.parts === undefined ? answer : Effect.ensuring(answer, this.tellHeir(this.parts))
+  }
+
+  private tellHeir(parts: ReadonlyArray<Entry | undefined>): Effect.Effect<void> {
+    const { open, fiber, beganAt } = this
+    return Effect.suspend(() => heirIn(this.surroundings)?.afterRead(fiber, open, parts, beganAt) ?? Effect.void)
   }
 
   /** Stale entries are read again before they stand in, since they may have been invalidated during the compute. */
@@ -248,7 +258,7 @@ export const resolve = (
   fiber: AnyFiber,
   requests: ReadonlyArray<Request>,
   present: (values: ReadonlyArray<unknown>) => unknown
-): Answer => new Resolution(open, job, fiber, requests, present).attempt()
+): Answer => new Resolution(open, job, fiber, requests, present).run()
 
 const first = (values: ReadonlyArray<unknown>): unknown => values[0]
 

@@ -10,7 +10,6 @@ import type { AnyFiber } from "./fiber.js"
 export interface Local {
   /** What it stands for is over, though fibers and Contexts that hold it may live on. */
   readonly hasEnded: boolean
-  readonly watchesReads: boolean
 }
 
 /** Every copy of this package has the same one. */

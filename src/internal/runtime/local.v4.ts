@@ -1,7 +1,7 @@
 /**
  * One value that a fiber passes on to its forks, for the engine. On Effect 4 only a service can be that, and providing
- * a Context that was captured in an earlier compute replaces it. So one that must see every read also goes under a key
- * of its own, where it is looked for when the usual key holds one that has ended.
+ * a Context that was captured in an earlier compute replaces it. So each also goes under a spare
+ * key, where it is looked for when the usual key holds one that has ended.
  */
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
@@ -10,7 +10,6 @@ import type { AnyFiber } from "./fiber.js"
 export interface Local {
   /** What it stands for is over, though fibers and Contexts that hold it may live on. */
   readonly hasEnded: boolean
-  readonly watchesReads: boolean
 }
 
 /** Every copy of this package finds it by this name. */
@@ -19,7 +18,16 @@ const SPARE = `${NAME}/`
 
 const CurrentLocal = /* @__PURE__ */ Context.Reference<Local | undefined>(NAME, { defaultValue: () => undefined })
 
-let lastSpare = 0
+/** Spare keys are used in turn. Making a key for each compute would cost more than the rest of its context. */
+const SPARE_COUNT = 4093
+const spares: Array<Context.Key<never, Local>> = []
+let turn = 0
+
+const nextSpare = (): Context.Key<never, Local> => {
+  turn = (turn + 1) % SPARE_COUNT
+  spares[turn] ??= Context.Service<never, Local>(SPARE + turn)
+  return spares[turn]
+}
 
 const newestSpare = ({ mapUnsafe }: Context.Context<never>): Local | undefined => {
   let newest: Local | undefined
@@ -32,10 +40,8 @@ export const localOf = (fiber: AnyFiber): Local | undefined => {
   return local?.hasEnded ? (newestSpare(fiber.context) ?? local) : local
 }
 
-export const addLocal = <R>(context: Context.Context<R>, local: Local): Context.Context<R> => {
-  const added = Context.add(context, CurrentLocal, local)
-  return local.watchesReads ? Context.add(added, Context.Service<never, Local>(SPARE + ++lastSpare), local) : added
-}
+export const addLocal = <R>(context: Context.Context<R>, local: Local): Context.Context<R> =>
+  Context.add(Context.add(context, CurrentLocal, local), nextSpare(), local)
 
 export const withLocal = <A, E, R>(effect: Effect.Effect<A, E, R>, local: Local): Effect.Effect<A, E, R> =>
   Effect.updateContext(effect, (context: Context.Context<R>) => addLocal(context, local))

@@ -5,7 +5,7 @@
  *
  * @example
  * ```ts
- * import * as MemcachedStore from "effect-cache-store/layers/MemcachedStore"
+ * import * as MemcachedStore from "effect-cache-store/v4/layers/MemcachedStore"
  *
  * export const CacheLive = MemcachedStore.layer({ servers: ["127.0.0.1:11211"], prefix: "shop" })
  * ```

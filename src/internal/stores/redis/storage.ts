@@ -52,12 +52,15 @@ export const redisStorage = (
       })
     }
 
+    /** A cluster's client may send a command again, and one that pipelines only some commands lets the rest overtake. */
+    const keepsOrder = !isCluster(client) && !client.options.autoPipeliningIgnoredCommands?.length
+
     /** Each step begins after the one before, even if that failed. One connection sees to that with no waiting. */
     const inOrder = async (...steps: ReadonlyArray<() => Promise<unknown>>): Promise<void> => {
       const begun: Array<Promise<unknown>> = []
       for (const step of steps) {
         begun.push(step())
-        if (isCluster(client)) await Promise.allSettled(begun)
+        if (!keepsOrder) await Promise.allSettled(begun)
       }
       return allDone(begun)
     }
@@ -83,8 +86,7 @@ export const redisStorage = (
         if (value === undefined) return client.unlink(record, keyToken)
         const put =
           ttlMillis === Infinity ? client.set(record, value) : client.set(record, value, "PX", expiry(ttlMillis))
-        // A cluster's client may have to send the first again, to another node, and the second must not overtake it.
-        return isCluster(client) ? put.then(() => client.unlink(keyToken)) : Promise.all([put, client.unlink(keyToken)])
+        return keepsOrder ? Promise.all([put, client.unlink(keyToken)]) : put.then(() => client.unlink(keyToken))
       })
 
     const sweepNode = (redis: Redis, pattern: string): Effect.Effect<void, StoreError> =>

@@ -14,6 +14,7 @@ import { adjustClock, withLoggers } from "../../src/internal/runtime/testing.js"
 import {
   echo,
   HttpMiddleware,
+  HttpServerRequest,
   HttpServerResponse,
   makeFeed,
   makeLatch,
@@ -157,4 +158,25 @@ rule("an uninterruptible route stays so when its only client hangs up", function
   yield* latch.open
   yield* until(() => endings.length > 0)
   expect(endings).toEqual(["Success"])
+})
+
+rule(
+  "normalizeUrl does not resolve a path that climbs, so a guard outside the cache sees where it leads",
+  function* () {
+    const { text } = yield* site((_, { url }) => HttpServerResponse.text(url), { normalizeUrl: (url) => url })
+    const paths = ["/open/../admin", "/open/%2E%2e/admin", "/open\\..\\admin", "/open/.."]
+    expect(yield* Effect.forEach(paths, (path) => text(path))).toEqual(paths)
+  }
+)
+
+rule("a page that was made without TLS is not served over it", function* () {
+  // What a TLS socket says of itself, without a certificate.
+  const outer = (app) =>
+    Effect.flatMap(HttpServerRequest.HttpServerRequest, ({ headers, source }) => {
+      source.socket.encrypted = headers["x-tls"] !== undefined
+      return app
+    })
+  const { text } = yield* site(numbered(), { outer })
+  const both = Effect.all([text(), text("/", { "x-tls": "1" })])
+  expect([...(yield* both), ...(yield* both)]).toEqual(["1", "2", "1", "2"])
 })

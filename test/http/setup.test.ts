@@ -76,3 +76,8 @@ rule("no credential and no unstored response reaches the store", function* () {
   expect([...held].join()).toContain("shared")
   expect([...held].join()).not.toContain("secret")
 })
+
+rule("a normalizeUrl that gives no URL is a defect that names it", function* () {
+  const { cache } = yield* site(numbered(), { normalizeUrl: (url) => url.href })
+  expect(yield* messageOf(cache.invalidate("/"))).toContain("the result of normalizeUrl must be a URL")
+})

@@ -31,6 +31,9 @@ export type App<E, R> = HttpApp.Default<E, R>
 /** The URL as it arrived: a path on Node, and a whole URL in a web handler. */
 export const sentUrlOf = (request: HttpServerRequest): string => request.originalUrl
 
+/** The request's headers, to be read. */
+export const headersOf = (request: HttpServerRequest): Readonly<Record<string, string | undefined>> => request.headers
+
 /** The scheme that a middleware gave the request. Effect 3 has no place for one. */
 export const protocolOf = (_request: HttpServerRequest): string | undefined => undefined
 
@@ -43,3 +46,6 @@ export const responseOfCause = (cause: Cause.Cause<unknown>): Effect.Effect<Http
       ? setStatus(response, HttpApiSchema.getStatus(schema.ast, response.status))
       : response
   })
+
+/** An equal response, for sending many times. Effect 3 sends bytes as quickly as anything. */
+export const quickToSend = (response: HttpServerResponse): HttpServerResponse => response

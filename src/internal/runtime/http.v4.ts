@@ -4,7 +4,7 @@ import * as Effect from "effect/Effect"
 import * as HttpRouter from "effect/http/HttpRouter"
 import * as HttpServerError from "effect/http/HttpServerError"
 import type { HttpServerRequest } from "effect/http/HttpServerRequest"
-import { type HttpServerResponse, setStatus } from "effect/http/HttpServerResponse"
+import { type HttpServerResponse, setStatus, text } from "effect/http/HttpServerResponse"
 import * as Predicate from "effect/Predicate"
 import * as SchemaAST from "effect/SchemaAST"
 
@@ -35,6 +35,20 @@ export const sentUrlOf = (request: HttpServerRequest): string => {
   return typeof url === "string" ? url : request.originalUrl
 }
 
+/**
+ * The request's headers, to be read. On Node, `request.headers` makes a copy that adds 7% to the cost of a hit. So this
+ * takes Node's own, if a private field shows that nothing has replaced or copied them. Any other request has the getter.
+ */
+export const headersOf = (request: HttpServerRequest): Readonly<Record<string, string | undefined>> => {
+  const { source } = request as { readonly source: { httpVersionMajor?: number; headers?: Record<string, string> } }
+  const isUntouched =
+    source.httpVersionMajor === 1 &&
+    (request as { readonly headersOverride?: unknown }).headersOverride === undefined &&
+    Object.hasOwn(request, "headersOverride") &&
+    !Object.hasOwn(request, "headers")
+  return (isUntouched ? source.headers : undefined) ?? request.headers
+}
+
 /** The scheme that a middleware gave the request. */
 export const protocolOf = (request: HttpServerRequest): string | undefined => request.protocol
 
@@ -48,3 +62,16 @@ export const responseOfCause = (cause: Cause.Cause<unknown>): Effect.Effect<Http
     const status = SchemaAST.isAST(ast) ? SchemaAST.resolve(ast)?.httpApiStatus : undefined
     return typeof status === "number" ? setStatus(response, status) : response
   })
+
+const MAX_TEXT_BYTES = 8 * 1024
+
+/** An equal response, for sending many times. Node writes a short text in one piece with the headers, and bytes apart. */
+export const quickToSend = (response: HttpServerResponse): HttpServerResponse => {
+  const { body, headers, status, statusText } = response
+  if (body._tag !== "Uint8Array" || body.contentLength > MAX_TEXT_BYTES) return response
+  if (!/^text\/|json/.test(body.contentType) || headers["content-encoding"] !== undefined) return response
+  // Anything but ASCII would have to be encoded again for each request, and might not come out the same.
+  const decoded = new TextDecoder().decode(body.body)
+  const isAscii = decoded.length === body.contentLength && !decoded.includes("\uFFFD")
+  return isAscii ? text(decoded, { status, statusText, headers }) : response
+}

@@ -12,6 +12,17 @@ export const bodies = ({ rule, site }) => {
     expect((yield* ask()).bytes).toEqual(bytes)
   })
 
+  rule("text comes back byte for byte, whatever its encoding", function* () {
+    const texts = [[0x61], [0xef, 0xbb, 0xbf, 0x61], [0xc3, 0xa9], [0xe9, 0x61]].map((bytes) => Buffer.from(bytes))
+    const { ask } = yield* site((_, { url }) =>
+      HttpServerResponse.uint8Array(texts[url.slice(1)], { contentType: "text/plain; charset=x" })
+    )
+    for (const [index, bytes] of texts.entries()) {
+      yield* ask(`/${index}`)
+      expect(yield* ask(`/${index}`)).toMatchObject({ bytes, headers: { "content-type": "text/plain; charset=x" } })
+    }
+  })
+
   rule("empty and raw bodies are stored", function* () {
     const { ask } = yield* site((n, { url }) =>
       url === "/" ? HttpServerResponse.empty() : HttpServerResponse.raw(`é${n}`)

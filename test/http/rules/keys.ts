@@ -57,6 +57,22 @@ export const keys = ({ rule, site, transport, openStore }) => {
     })
   }
 
+  rule("headers that a middleware outside the cache has replaced are the ones that count", function* () {
+    const outer = (app) =>
+      Effect.updateService(app, HttpServerRequest.HttpServerRequest, (request) =>
+        request.url === "/" ? request : request.modify({ url: "/", headers: { host: "shop.test", cookie: "a" } })
+      )
+    const { text } = yield* site(numbered(), { outer })
+    expect([yield* text("/a"), yield* text("/a")]).toEqual(["1", "2"])
+  })
+
+  rule("a cache inside another goes by the headers that the outer one shows", function* () {
+    const store = yield* openStore()
+    const inner = yield* HttpCache.make({ name: "inner", ttl: "1 minute", store })
+    const { ask } = yield* site(numbered(), { store, inner, ignoreCookies: ["_ga"] })
+    expect((yield* ask("/", { cookie: "_ga=1" })).report).toContain("inner; fwd=uri-miss; stored")
+  })
+
   rule("the client's address in Forwarded makes no new page", function* () {
     const { text } = yield* site(numbered())
     const from = (address) => text("/", { forwarded: `for=${address};proto=https` })

@@ -266,7 +266,7 @@ export class Exchange<E, R> {
   }
 
   private replay(page: Page, parameters: string): Effect.Effect<HttpServerResponse> {
-    return this.route.replayer.replay(page, this.visit.request, parameters, this.fiber, this.now())
+    return this.route.replayer.replay(page, this.visit, parameters, this.fiber, this.now())
   }
 
   private get tags(): ReadonlyArray<string> {

@@ -60,10 +60,20 @@ export const OCCUPANT_LIFETIME: Lifetime = {
   limitsOf
 }
 
+/** Four hexadecimal digits of a selector, without the strings that `parseInt` would need. */
+const wordAt = (selector: string, start: number): number => {
+  let word = 0
+  for (let at = start; at < start + 4; at++) {
+    const code = selector.charCodeAt(at)
+    word = word * 16 + (code & 15) + (code >> 6) * 9
+  }
+  return word
+}
+
 const probe = (selector: string, step: number): number => {
   if (selector === "") return step
-  const start = Number.parseInt(selector.slice(0, 4), 16)
-  const stride = Number.parseInt(selector.slice(4, 8), 16) | 1
+  const start = wordAt(selector, 0)
+  const stride = wordAt(selector, 4) | 1
   return (start + step * stride) % MAX_VARIANTS
 }
 

@@ -3,6 +3,7 @@ import { bytesResponse, emptyResponse, type HttpServerResponse as Response, rawR
 import { dateMillis } from "./dates.js"
 import { type Fields, without } from "./fields.js"
 import { bytesOf } from "./storable.js"
+import type { Visit } from "./Visit.js"
 
 const BODY_HEADERS = ["content-type", "content-length", "content-encoding", "content-language", "transfer-encoding"]
 /** Digests of what is sent, and so untrue of a part. */
@@ -80,16 +81,12 @@ export const withBytes = (
 }
 
 /** A 304, 206 or 416 where the request calls for one. The response sets no cookie. */
-export const tailor = (
-  { headers, method }: { readonly headers: Fields; readonly method: string },
-  response: Response,
-  now: number
-): Response => {
+export const tailor = ({ request, shown: { headers } }: Visit, response: Response, now: number): Response => {
   if (response.status >= 300) return response
   if (isUnchanged(headers, response.headers, now)) {
     return emptyResponse({ status: 304, headers: without(response.headers, BODY_HEADERS) })
   }
-  if (headers.range === undefined || method !== "GET" || response.status !== 200) return response
+  if (headers.range === undefined || request.method !== "GET" || response.status !== 200) return response
   const isOffered = response.headers["accept-ranges"]?.toLowerCase() !== "none"
   return isOffered && mayResume(headers["if-range"], response.headers, now) ? partOf(response, headers.range) : response
 }

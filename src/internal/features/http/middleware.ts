@@ -4,7 +4,7 @@ import { handleOf } from "../../contract/handle.js"
 import type { Store } from "../../contract/Store.js"
 import { serviceKey } from "../../runtime/effect.js"
 import { nowOf, serviceOf, withFiber } from "../../runtime/fiber.js"
-import { type App, HttpServerRequest, type HttpServerResponse } from "../../runtime/http.js"
+import { type App, HttpServerRequest, type HttpServerResponse, headersOf } from "../../runtime/http.js"
 import { apiInArgument, apiKeysOf, apiOf } from "../../runtime/httpApi.js"
 import { canSeeHandlers } from "../../runtime/httpHandlers.js"
 import { type Forward, withStatus } from "./cacheStatus.js"
@@ -93,7 +93,8 @@ const middleware = (store: Store, settings: Settings, ownApi: object | undefined
     return withFiber<HttpServerResponse, E, R | HttpServerRequest>((fiber) => {
       const request = serviceOf(fiber, HttpServerRequest) as HttpServerRequest
       const { method } = request
-      if ((method !== "GET" && method !== "HEAD") || !isUsable || needsTheApp(request.headers)) return passOn(request)
+      if ((method !== "GET" && method !== "HEAD") || !isUsable || needsTheApp(headersOf(request)))
+        return passOn(request)
       if (isMisplaced || serviceOf(fiber, Enclosing)?.includes(identity)) {
         return provideView(app, request, viewOf(request, shownOf(request, settings)))
       }
@@ -108,7 +109,7 @@ const middleware = (store: Store, settings: Settings, ownApi: object | undefined
         return new Exchange(route, visit, home, fiber).answer()
       }
       namespace.hits.add(1)
-      return replayer.hit(page, request, fiber, now)
+      return replayer.hit(page, visit, fiber, now)
     })
   }
 }

@@ -79,6 +79,6 @@ export const render = <E, R>(
     const response =
       typeof verdict === "string"
         ? sent
-        : tailor(request, setHeaders(sent, addedHeaders(verdict, sent, whole.body)), timing.now)
+        : tailor(visit, setHeaders(sent, addedHeaders(verdict, sent, whole.body)), timing.now)
     return { response, verdict, vary: dependence.vary, isConfirmed }
   })

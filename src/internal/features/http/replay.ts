@@ -1,12 +1,13 @@
 /** Answers from stored pages. */
 import * as Effect from "effect/Effect"
 import type { AnyFiber } from "../../runtime/fiber.js"
-import { type HttpServerRequest, type HttpServerResponse, setHeader } from "../../runtime/http.js"
+import { type HttpServerResponse, quickToSend, setHeader } from "../../runtime/http.js"
 import { appendHandler, handlerOf } from "../../runtime/httpHandlers.js"
 import { statusList, ttlParameter } from "./cacheStatus.js"
 import { tailor, withBytes } from "./conditional.js"
 import { namesIn } from "./fields.js"
 import type { Page } from "./occupant.js"
+import type { Visit } from "./Visit.js"
 import { varyWith } from "./vary.js"
 
 const MAX_READY = 1024
@@ -40,16 +41,16 @@ export class Replayer {
   /** `parameters` are those of `Cache-Status`, short of `ttl`. */
   replay(
     page: Page,
-    request: HttpServerRequest,
+    visit: Visit,
     parameters: string,
     fiber: AnyFiber,
     now: number
   ): Effect.Effect<HttpServerResponse> {
-    return this.deliver(page, request, this.build(page, parameters, now), fiber, now)
+    return this.deliver(page, visit, this.build(page, parameters, now), fiber, now)
   }
 
   /** As `replay`, for a fresh page that lives in this process. */
-  hit(page: Page, request: HttpServerRequest, fiber: AnyFiber, now: number): Effect.Effect<HttpServerResponse> {
+  hit(page: Page, visit: Visit, fiber: AnyFiber, now: number): Effect.Effect<HttpServerResponse> {
     const age = ageOf(page, now)
     const ttl = Math.ceil((page.freshUntil - now) / 1000)
     let ready = this.ready.get(page)
@@ -58,10 +59,10 @@ export class Replayer {
         this.ready = new WeakMap()
         this.readyCount = 1
       }
-      ready = { response: this.build(page, "hit", now), age, ttl }
+      ready = { response: quickToSend(this.build(page, "hit", now)), age, ttl }
       this.ready.set(page, ready)
     }
-    return this.deliver(page, request, ready.response, fiber, now)
+    return this.deliver(page, visit, ready.response, fiber, now)
   }
 
   private build(page: Page, parameters: string, now: number): HttpServerResponse {
@@ -72,12 +73,12 @@ export class Replayer {
 
   private deliver(
     page: Page,
-    request: HttpServerRequest,
+    visit: Visit,
     whole: HttpServerResponse,
     fiber: AnyFiber,
     now: number
   ): Effect.Effect<HttpServerResponse> {
-    const response = tailor(request, whole, now)
+    const response = tailor(visit, whole, now)
     return page.vary.length === 0 || handlerOf(fiber) === undefined
       ? Effect.succeed(response)
       : Effect.as(keepVary(page), response)

@@ -16,20 +16,44 @@ const normalized = (name: string, value: string | undefined): string | undefined
         .join()
     : value
 
+const digest = (names: ReadonlyArray<string>, headers: Fields): string =>
+  sha256Hex(JSON.stringify(names.map((name) => normalized(name, headers[name]))))
+
+/** In a tree of header names and values, which is searched without building a string. */
+interface Node {
+  selector: string | undefined
+  next: Map<string | undefined, Node> | undefined
+}
+
 /** A digest costs several times as much as the rest of a hit, and most requests repeat a few values. */
 export class Selectors {
-  private readonly recent = new Map<string, string>()
+  private recent: Node = { selector: undefined, next: undefined }
+  private size = 0
 
   of(names: ReadonlyArray<string>, headers: Fields): string {
     if (names.length === 0) return ""
-    let text = ""
-    for (const name of names) text += headers[name] === undefined ? `${name}\n` : `${name}:${headers[name]}\n`
-    let selector = this.recent.get(text)
-    if (selector === undefined) {
-      selector = sha256Hex(JSON.stringify(names.map((name) => normalized(name, headers[name]))))
-      if (this.recent.size >= MAX_REMEMBERED) this.recent.clear()
-      if (text.length <= MAX_REMEMBERED_LENGTH) this.recent.set(text, selector)
+    if (this.size > MAX_REMEMBERED) {
+      this.recent = { selector: undefined, next: undefined }
+      this.size = 0
     }
-    return selector
+    let node = this.recent
+    for (const name of names) {
+      const value = headers[name]
+      if (value !== undefined && value.length > MAX_REMEMBERED_LENGTH) return digest(names, headers)
+      node = this.child(this.child(node, name), value)
+    }
+    node.selector ??= digest(names, headers)
+    return node.selector
+  }
+
+  private child(node: Node, text: string | undefined): Node {
+    node.next ??= new Map()
+    let child = node.next.get(text)
+    if (child === undefined) {
+      child = { selector: undefined, next: undefined }
+      node.next.set(text, child)
+      this.size++
+    }
+    return child
   }
 }

@@ -1,5 +1,5 @@
 /** What the app is shown of a request, after `normalizeUrl` and `ignoreCookies`. */
-import { type HttpServerRequest, sentUrlOf } from "../../runtime/http.js"
+import { type HttpServerRequest, headersOf, sentUrlOf } from "../../runtime/http.js"
 import { type Fields, without } from "./fields.js"
 import type { Settings } from "./settings.js"
 import { hostIn, pathIn, pathOf, urlOn } from "./urls.js"
@@ -53,7 +53,8 @@ const normalized = (shown: Shown, normalize: (url: URL) => URL): Shown => {
 
 /** Throws what `normalizeUrl` throws. */
 export const shownOf = (request: HttpServerRequest, { isIgnoredCookie, normalizeUrl }: Settings): Shown => {
-  const headers = isIgnoredCookie === undefined ? request.headers : withoutCookies(request.headers, isIgnoredCookie)
+  const all = headersOf(request)
+  const headers = isIgnoredCookie === undefined ? all : withoutCookies(all, isIgnoredCookie)
   const shown = { sentUrl: sentUrlOf(request), url: request.url, headers }
   return normalizeUrl === undefined ? shown : normalized(shown, normalizeUrl)
 }

@@ -4,6 +4,7 @@ import { serviceOf, withFiber } from "../../runtime/fiber.js"
 import {
   type Headers,
   HttpServerRequest,
+  headersOf,
   makeHeaders,
   ParsedSearchParams,
   parseCookies,
@@ -71,13 +72,15 @@ const proxyOf = (request: HttpServerRequest, changes: Changes, seen: Seen | unde
 /** The request itself, where nothing is changed or watched. */
 export const viewOf = (request: HttpServerRequest, shown: Shown, seen?: Seen): HttpServerRequest => {
   const { sentUrl, url, headers } = shown
+  const isAsSent = headers === headersOf(request)
+  // From here on `headersOf` asks the request, and so sees a view's headers.
   const host = headers.host === request.headers.host ? undefined : headers.host
   const changes: Changes = {
     ...(url === request.url ? {} : { url }),
     ...(sentUrl === sentUrlOf(request) && host === undefined
       ? {}
       : { originalUrl: sentUrl.startsWith("/") ? respelled(request.originalUrl, host, sentUrl) : sentUrl }),
-    ...(headers === request.headers
+    ...(isAsSent || headers === request.headers
       ? {}
       : { headers: makeHeaders(headers), cookies: parseCookies(headers.cookie ?? "") })
   }

@@ -1,7 +1,7 @@
 /** One GET or HEAD request past the fast path: from what is in its slot to its response. */
 import type { Clock } from "effect/Clock"
 import * as Effect from "effect/Effect"
-import * as Exit from "effect/Exit"
+import type * as Exit from "effect/Exit"
 import { type FlightKind, handleOf, type Outcome } from "../../contract/handle.js"
 import { computeOne, type Request } from "../../contract/job.js"
 import { type Id, isOwnId } from "../../contract/key.js"
@@ -13,11 +13,12 @@ import type { HttpServerResponse } from "../../runtime/http.js"
 import { type Handler, handlerOf, setHandler } from "../../runtime/httpHandlers.js"
 import { type Moment, moment } from "../../runtime/time.js"
 import { type Forward, ttlParameter, withStatus } from "./cacheStatus.js"
+import { findFallback, responseIn } from "./fallback.js"
 import { tagsOf } from "./invalidation.js"
 import { makePass, mayBeShown, needsRenewal, type Occupant, occupantIn, type Page, usefulUntil } from "./occupant.js"
-import { discard, isOutage, responseOf } from "./outcome.js"
+import { isOutage } from "./outcome.js"
 import type { Replacer } from "./Replacer.js"
-import { OCCUPANT_LIFETIME, occupantOf, type Place, type ResponseStore, reread } from "./ResponseStore.js"
+import { OCCUPANT_LIFETIME, occupantOf, type Place, type ResponseStore } from "./ResponseStore.js"
 import { type Rendered, render } from "./render.js"
 import type { Replayer } from "./replay.js"
 import { SharedRender } from "./SharedRender.js"
@@ -50,9 +51,6 @@ const forwardOf = (place: Place): Forward => {
   if (pageAt(place) !== undefined) return "stale"
   return place.hasOtherVariants ? "vary-miss" : "uri-miss"
 }
-
-const responseIn = <E>(exit: Exit.Exit<Rendered, E>): Effect.Effect<HttpServerResponse> =>
-  responseOf(Exit.map(exit, ({ response }) => response))
 
 export class Exchange<E, R> {
   private readonly beganAt: Moment = moment()
@@ -246,23 +244,17 @@ export class Exchange<E, R> {
     )
   }
 
-  /** `stale-if-error`. The page is read again, since it may have been invalidated during the render. */
+  /** The stale page in place of an outage, if there is one. */
   private fallBack(place: Place, exit: Exit.Exit<Rendered, E>): Effect.Effect<HttpServerResponse | undefined> {
-    const exchange = this
-    return Effect.gen(function* () {
-      if (forwardOf(place) !== "stale" || (exit._tag === "Failure" && isInterruptedOnly(exit.cause))) return
-      const failed = yield* responseIn(exit)
-      if (!isOutage(failed)) return
-      const page = yield* reread(exchange.route.store, place.address, exchange.now())
-      if (!mayBeShown(page, exchange.visit) || exchange.now() >= page.fallbackUntil) return
-      const { reporter, namespace } = handleOf(exchange.route.store)
-      namespace.staleHits.add(1)
-      if (exit._tag === "Success") yield* discard(failed)
-      else yield* reporter.failure(namespace, "a handler failed, and a stale response stood in", exit.cause)
-      // The handlers that the app registered were meant for the response that is being dropped.
-      yield* setHandler(exchange.outerHandler)
-      return yield* exchange.replay(page, `fwd=stale; fwd-status=${failed.status}`)
-    })
+    if (pageAt(place) === undefined) return Effect.succeed(undefined)
+    return Effect.flatMap(findFallback(this.route.store, this.visit, place.address, exit), (found) =>
+      found === undefined
+        ? Effect.succeed(undefined)
+        : // The handlers that the app registered were meant for the response that is being dropped.
+          Effect.andThen(setHandler(this.outerHandler), () =>
+            this.replay(found.page, `fwd=stale; fwd-status=${found.status}`)
+          )
+    )
   }
 
   private replay(page: Page, parameters: string): Effect.Effect<HttpServerResponse> {

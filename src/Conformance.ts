@@ -3,8 +3,8 @@
  *
  * @example
  * ```ts
- * import { TTLStore } from "effect-cache-store"
- * import * as Conformance from "effect-cache-store/Conformance"
+ * import { TTLStore } from "effect-cache-store/v4"
+ * import * as Conformance from "effect-cache-store/v4/Conformance"
  *
  * Conformance.suite("TTLStore", TTLStore.layer())
  * ```

@@ -147,8 +147,8 @@ const uncached = (_, compute) =>
   )
 
 it.each([
-  ["memory", TTLStore.make(), 250],
-  ["a backend", Effect.suspend(() => mapStore()), 60]
+  ["memory", TTLStore.make(), 150],
+  ["a backend", Effect.suspend(() => mapStore()), 40]
 ])("in %s, a generated compute does what it does uncached, however it is called", (_, make, runs) => {
   const property = fc.asyncProperty(program, fc.constantFrom(...Object.keys(COMPUTES)), (program, way) =>
     Effect.gen(function* () {

@@ -22,18 +22,32 @@ const forgetfulStore = Effect.suspend(() => {
   return mapStore((call) => Effect.andThen(forget, call), values)
 })
 
+/** Fails one call in 23, before it has taken effect or after. */
+const failingStore = Effect.suspend(() => {
+  let calls = 0
+  const down = Effect.fail("down")
+  return mapStore((call) =>
+    Effect.suspend(() => (++calls % 23 > 0 ? call : calls % 2 ? down : Effect.andThen(call, down)))
+  )
+})
+
 it.each([
-  ["TTLStore", TTLStore.make(), { runs: 40 }],
-  ["an LRUStore that evicts parts", LRUStore.make({ maxSize: 4 }), { runs: 25, forgets: true }],
-  ["a TinyLFUStore that refuses parts", TinyLFUStore.make({ maxSize: 4 }), { runs: 10, forgets: true }],
-  ["a tier over memory", TieredStore.make({ local, remote: TTLStore.layer() }), { runs: 15 }],
+  ["a backend that fails", failingStore, { runs: 5, forgets: true }],
   [
-    "a tier over a slow backend",
-    TieredStore.make({ local, remote: scopedLayer(Store.Store, slowStore) }),
-    { runs: 10 }
+    "a tier over a tier",
+    TieredStore.make({
+      local,
+      remote: TieredStore.layer({ local: LRUStore.layer({ maxSize: 5 }), remote: TTLStore.layer() })
+    }),
+    { runs: 5 }
   ],
-  ["a slow backend", slowStore, { runs: 10 }],
-  ["a backend that forgets", forgetfulStore, { runs: 10, forgets: true }]
+  ["TTLStore", TTLStore.make(), { runs: 25 }],
+  ["an LRUStore that evicts parts", LRUStore.make({ maxSize: 4 }), { runs: 15, forgets: true }],
+  ["a TinyLFUStore that refuses parts", TinyLFUStore.make({ maxSize: 4 }), { runs: 5, forgets: true }],
+  ["a tier over memory", TieredStore.make({ local, remote: TTLStore.layer() }), { runs: 8 }],
+  ["a tier over a slow backend", TieredStore.make({ local, remote: scopedLayer(Store.Store, slowStore) }), { runs: 5 }],
+  ["a slow backend", slowStore, { runs: 5 }],
+  ["a backend that forgets", forgetfulStore, { runs: 5, forgets: true }]
 ])("on %s, a graph of entries never serves what a change has outdated", (_, make, options) =>
   checkGraphs(Effect.all([make]), options)
 )

@@ -6,7 +6,7 @@ import { Deferred, Effect, Exit, Fiber, Option } from "effect"
 import { Cached, Store } from "effect-cache-store"
 import fc from "fast-check"
 import { forkUntil, makeGate } from "../../src/internal/conformance/kit.js"
-import { forkChild, makeDeferred } from "../../src/internal/runtime/effect.js"
+import { catchAll, forkChild, makeDeferred } from "../../src/internal/runtime/effect.js"
 import { adjustClock, defectOf, withLoggers, yieldNow } from "../../src/internal/runtime/testing.js"
 import { nextTurn } from "../../src/internal/runtime/time.js"
 import { testClockLayer, withStepsBeforePause } from "../support/major.js"
@@ -31,6 +31,8 @@ const nodeAt = (id) => {
     inherit: fc.constantFrom(true, true, true, true, false),
     ttl: fc.constantFrom(600_000, 1_200_000, Infinity, Infinity),
     fallback: fc.constantFrom({}, {}, { staleIfError: "1 hour" }, { staleIfError: "1 hour", softTimeout: "1 minute" }),
+    // With these a call may leave its entry as it was, so only a store that may miss anyway is given them.
+    lazily: fc.constantFrom({}, { staleWhileRevalidate: "1 hour" }, { failureTtl: "5 minutes" }),
     tags,
     added: tags,
     parts: id < 2 ? fc.constant([]) : fc.oneof(fc.tuple(part(below - 2)), fc.tuple(part(below - 2), part(0)))
@@ -68,7 +70,7 @@ const scenario = fc.record({
   rounds: fc.array(round, { minLength: 2, maxLength: 3 })
 })
 
-/** `stores` stand for processes that share their entries. One that `forgets` may miss where another must hit. */
+/** `stores` stand for processes that share their entries. One that `forgets` may miss where another must hit, or fail. */
 const play = (stores, { nodes, rounds, gap }, forgets) =>
   Effect.gen(function* () {
     const history = new History()
@@ -80,10 +82,17 @@ const play = (stores, { nodes, rounds, gap }, forgets) =>
       paused.push(makeDeferred())
       return Deferred.await(paused.at(-1))
     })
+    const tolerated = (call) => (forgets ? catchAll(call, () => Effect.void) : call)
     const named = (tags) => tags.map((tag) => `${unique}:${tag}`)
     const keySubjects = (node) => [`key ${node.id}`, `space ${node.space}`]
     const begin = (node) => history.begin(node, [...keySubjects(node), ...node.tags])
-    const optionsOf = ({ ttl, tags, inherit, fallback }) => ({ ttl, tags: named(tags), inherit, ...fallback })
+    const optionsOf = ({ ttl, tags, inherit, fallback, lazily }) => ({
+      ttl,
+      tags: named(tags),
+      inherit,
+      ...fallback,
+      ...(forgets && lazily)
+    })
 
     /** Checks whatever value a read gives against the changes that had returned when it began. */
     const checked = (read) =>
@@ -149,7 +158,7 @@ const play = (stores, { nodes, rounds, gap }, forgets) =>
     const noted = (change, effect) =>
       Effect.suspend(() => {
         const began = history.tick()
-        return Effect.map(effect, () => history.changed(subjectOf(change), began))
+        return tolerated(Effect.map(effect, () => history.changed(subjectOf(change), began)))
       })
     const apply = ({ root, spaceOf }, [kind, target], isUncommitted = false) =>
       Effect.suspend(() => {
@@ -186,7 +195,7 @@ const play = (stores, { nodes, rounds, gap }, forgets) =>
       commit: () => transactions.shift() ?? Effect.void
     }
 
-    const peekAll = Effect.forEach(nodes, (node) => first.look("peek", node))
+    const peekAll = Effect.forEach(nodes, (node) => tolerated(first.look("peek", node)))
     for (const round of rounds) {
       isPausing = true
       for (const [name, ...args] of round.commands) yield* Effect.all([commands[name](...args), ...gap])
@@ -202,7 +211,7 @@ const play = (stores, { nodes, rounds, gap }, forgets) =>
 
       // Now that it is quiet, a change must take the entries that rest on it, and no others. The first pass may
       // still join a compute that a softTimeout left running.
-      for (const process of [...processes, first]) yield* Effect.forEach(nodes, (node) => process.call(node))
+      for (const process of [...processes, first]) yield* Effect.forEach(nodes, (node) => tolerated(process.call(node)))
       const before = yield* peekAll
       yield* commands.change(round.lastChange, 1)
       const after = yield* peekAll

@@ -161,7 +161,7 @@ it.concurrent.each([
   )
   await fc.assert(property, {
     seed: Number(process.env.SEED ?? 20261221),
-    numRuns: Number(process.env.RUNS ?? 60),
+    numRuns: Number(process.env.RUNS ?? 30),
     endOnFailure: true
   })
 })

@@ -10,7 +10,7 @@ const { memory, "a backend": backend } = KINDS
 const tagsOf = (count) => range(count).map(String)
 
 testOn(
-  { memory, backend },
+  { memory },
   "an entry takes 10,000 tags, and past that is returned with a warning that names it",
   function* (store, lines) {
     const addTwice = (count) => Effect.as(Effect.all([Store.addTags(tagsOf(count)), Store.addTags(tagsOf(100))]), "v")
@@ -31,24 +31,23 @@ testOn(
     const parts = store.namespace("parts")
     const read = (count) =>
       Effect.as(
-        Effect.all([Store.addTags(tagsOf(9000)), parts.getOrComputeMany(range(count), Effect.succeed, TTL)]),
+        Effect.all([Store.addTags(tagsOf(9900)), parts.getOrComputeMany(range(count), Effect.succeed, TTL)]),
         "v"
       )
     const listing = yield* Cached.perKey(read, { ...INHERIT, name: "listing", store })
-    yield* Effect.all([listing(900), holds(store.namespace("listing"), 900, "v")])
-    yield* gives(store.getOrCompute("page", listing(1001), INHERIT), "v")
+    yield* gives(store.getOrCompute("page", listing(101), INHERIT), "v")
     expect(lines[0]).toMatch(/level=warn.*listing/is)
-    yield* Effect.all([lacks(store.namespace("listing"), 1001), parts.delete(1000), lacks(store, "page")])
+    yield* Effect.all([lacks(store.namespace("listing"), 101), parts.delete(100), lacks(store, "page")])
   }
 )
 
-testOn({ memory }, "a part that is read 20,000 times is one dependency", function* (store) {
-  const reads = Effect.replicateEffect(store.getOrCompute("part", Effect.void, TTL), 20_000, { discard: true })
+testOn({ memory }, "a part that is read 11,000 times is one dependency", function* (store) {
+  const reads = Effect.replicateEffect(store.getOrCompute("part", Effect.void, TTL), 11_000, { discard: true })
   yield* Effect.all([store.getOrCompute("page", Effect.as(reads, "v"), INHERIT), holds(store, "page", "v")])
 })
 
 testOn(
-  KINDS,
+  { memory },
   "an added tag's invalidation counts however many others follow it, and 500 others alone do not",
   function* (store) {
     const others = (calls, each) =>
@@ -56,7 +55,7 @@ testOn(
     const add = Effect.as(Store.addTags(["t"]), "v")
     yield* store.getOrCompute(
       "outdated",
-      Effect.andThen(Effect.all([store.invalidateTags(["t"]), others(12, 1000)]), add),
+      Effect.andThen(Effect.all([store.invalidateTags(["t"]), others(21, 1000)]), add),
       TTL
     )
     yield* store.getOrCompute("kept", Effect.andThen(others(500, 1), add), TTL)

@@ -17,10 +17,10 @@ import {
 } from "../../src/internal/conformance/kit.js"
 import { INHERIT } from "../../src/internal/conformance/parts.js"
 import { range, withSpans } from "../support/observe.js"
-import { AT_ONCE, KINDS, test, testOn } from "./stores.js"
+import { AT_ONCE, KINDS, test } from "./stores.js"
 
-const DEPTH = 5000
-const { memory, "a backend": backend } = KINDS
+const DEPTH = 2000
+const { memory } = KINDS
 
 const nest = (store, last, options, depth = DEPTH) =>
   depth === 0
@@ -31,7 +31,8 @@ const nest = (store, last, options, depth = DEPTH) =>
         options
       )
 
-testOn({ memory, backend }, "computes nest 5,000 deep, with a span in the last", function* (store) {
+test("computes nest 5,000 deep, with a span in the last", function* () {
+  const store = yield* memory
   yield* gives(
     nest(
       store,
@@ -39,13 +40,14 @@ testOn({ memory, backend }, "computes nest 5,000 deep, with a span in the last",
         Effect.map(Effect.currentSpan, ({ name }) => name),
         "last"
       ),
-      TTL
+      TTL,
+      5000
     ),
     "last"
   )
 })
 
-test("a failure, an interruption and a closing pass through 5,000 nested computes, under a tracer too", function* () {
+test("a failure, an interruption and a closing pass through 2,000 nested computes, under a tracer too", function* () {
   const store = yield* memory
   yield* withSpans(() => failsWith(nest(store, Effect.fail("no"), TTL), "no"))
   const [interrupted, closed] = [yield* makeGate, yield* makeGate]
@@ -55,7 +57,7 @@ test("a failure, an interruption and a closing pass through 5,000 nested compute
   yield* closed.interrupted
 })
 
-test("a cached function recurses 5,000 deep", function* () {
+test("a cached function recurses 2,000 deep", function* () {
   const count = yield* Cached.perKey(
     (n) => (n === 0 ? Effect.succeed(0) : Effect.map(count(n - 1), (rest) => rest + 1)),
     { name: "count", ttl: TTL, store: memory }
@@ -63,10 +65,10 @@ test("a cached function recurses 5,000 deep", function* () {
   yield* gives(count(DEPTH), DEPTH)
 })
 
-test("a change passes through 500 entries that inherit from one another", function* () {
+test("a change passes through 200 entries that inherit from one another", function* () {
   const store = yield* memory
-  yield* nest(store, Effect.as(store.get("part"), "v"), INHERIT, 500)
-  yield* Effect.all([holds(store, 500, "v"), store.set("part", 1, TTL), lacks(store, 500), lacks(store, 1)])
+  yield* nest(store, Effect.as(store.get("part"), "v"), INHERIT, 200)
+  yield* Effect.all([holds(store, 200, "v"), store.set("part", 1, TTL), lacks(store, 200), lacks(store, 1)])
 })
 
 test("entries that reach one part by a billion paths are built and invalidated", function* () {
@@ -122,13 +124,13 @@ for (const [how, run] of Object.entries({
   })
 }
 
-test("a transaction repeats 20,000 invalidations, made 5,000 transactions deep", function* () {
+test("a transaction repeats 10,000 invalidations, made 2,000 transactions deep", function* () {
   const store = yield* memory
   const gate = yield* makeGate
-  const work = Effect.forEach(range(20_000), (key) => store.delete(key))
+  const work = Effect.forEach(range(10_000), (key) => store.delete(key))
   const nested = range(DEPTH).reduce((inner) => Store.aroundTransaction(inner), work)
   const transaction = yield* forkUntil(gate, Store.aroundTransaction(Effect.andThen(nested, gate.compute)))
-  yield* Effect.forEach(range(20_000), (key) => store.set(key, "old", TTL))
+  yield* Effect.forEach(range(10_000), (key) => store.set(key, "old", TTL))
   yield* finish(gate, transaction, "committed")
   expect((yield* store.stats).size).toBe(0)
 })

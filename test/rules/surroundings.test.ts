@@ -28,6 +28,13 @@ for (const [earlier, run] of Object.entries(EARLIER)) {
       }
     })
 
+    test(`${use} of an earlier ${earlier} hides no added tag from an entry that does not inherit`, function* () {
+      const store = yield* TTLStore.make()
+      const around = yield* run(store, leave)
+      yield* store.getOrCompute("page", Effect.as(around(Store.addTags(["t"])), "page"), TTL)
+      yield* pageGoesWith({ store }, () => store.invalidateTags(["t"]))
+    })
+
     test(`${use} of an earlier ${earlier} does not leave a transaction`, function* () {
       const store = yield* TTLStore.make()
       const around = yield* run(store, leave)

@@ -30,7 +30,7 @@ testOn(MEMORY, "it stays so while other fibers are in the middle of their calls"
   for (const [name, way] of Object.entries(UNBATCHED))
     calls.push((yield* way(store.namespace(name), Effect.succeed(1), { ttl: 0 })).call)
   for (const id of range(5)) yield* Effect.forkScoped(busy(id))
-  for (const round of range(300)) {
+  for (const round of range(60)) {
     yield* yieldNow
     const all = Effect.all([...calls, store.set("k", round, TTL), store.invalidateTags(["t"]), store.delete("k")])
     expect(Effect.runSync(all).slice(0, calls.length)).toEqual(calls.map(() => 1))

@@ -1,4 +1,6 @@
+import { assert } from "@effect/vitest"
 import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
@@ -72,6 +74,16 @@ export const changedArguments: Rules = {
         yield* noPageHoldsAnother(store)
       })
     ),
+
+  "a batch that sorts its keys in place puts no value under another's key": ({ store }) =>
+    Effect.gen(function* () {
+      const queries = [{ page: 3 }, { page: 1 }, { page: 2 }]
+      const inOrder = (keys: ReadonlyArray<Query>): Effect.Effect<Array<unknown>> =>
+        Effect.succeed((keys as Array<Query>).sort((a, b) => a.page - b.page).map(({ page }) => page))
+      const exit = yield* Effect.exit(store.namespace<Query, unknown>(name).getOrComputeMany(queries, inOrder, TTL))
+      if (Exit.isSuccess(exit)) assert.deepStrictEqual(exit.value, [3, 1, 2])
+      yield* noPageHoldsAnother(store)
+    }),
 
   "an entry keeps its tags when their array is changed": ({ store, tag }) =>
     Effect.gen(function* () {

@@ -55,6 +55,8 @@ const ASKS: Readonly<
   "after joining an older fiber": (kit) =>
     Effect.map(forkChild(Effect.void), (older) => Effect.andThen(Fiber.join(older), readPart(kit))),
   "a compute that failed": (kit) => Effect.succeed(Effect.flip(readPart(kit, Effect.fail("no")))),
+  "a call that it gave up on": (kit) =>
+    Effect.map(makeGate, (gate) => Effect.flatMap(forkUntil(gate, readPart(kit, gate.compute)), Fiber.interrupt)),
   perKey: (kit) =>
     Effect.map(
       Cached.perKey((key: string) => Effect.succeed<unknown>(key), functionOptions(kit)),

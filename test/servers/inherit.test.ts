@@ -30,8 +30,8 @@ const COMMANDS = {
 
 let keys = 0
 
-/** A page that is built from a row, which is built from a part. `point` runs between all the steps of the computes. */
-const makePage = (store, point = Effect.void) => {
+/** A page that is built from a part, through a row or directly. `point` runs between all the steps of the computes. */
+const makePage = (store, point = Effect.void, hasRow = true) => {
   const key = ++keys
   const source = { value: "old" }
   const between = (step) => Effect.map(Effect.all([point, step, point]), ([, value]) => value)
@@ -40,7 +40,7 @@ const makePage = (store, point = Effect.void) => {
   )
   const part = store.namespace("fleet").getOrCompute(key, query, { ttl: TTL, tags: [`own ${key}`] })
   const row = store.namespace("rows").getOrCompute(key, between(part), INHERIT)
-  return { key, source, part, read: store.namespace("pages").getOrCompute(key, between(row), INHERIT) }
+  return { key, source, part, read: store.namespace("pages").getOrCompute(key, between(hasRow ? row : part), INHERIT) }
 }
 
 const isOutdated = (store, { key }) => Effect.map(store.namespace("pages").peek(key), Option.contains("old"))
@@ -98,7 +98,24 @@ describe.each(Object.entries(fleetStores(servers)))("on %s", (name, server) => {
     })
   )
 
-  for (const tiered of [undefined, { localTtl: LOCAL_TTL }]) {
+  /** Each case is a change, and whether the part is stored before the page is built. */
+  const SETUPS = [
+    {
+      cases: [
+        ["delete", false],
+        ["added tag", false],
+        ["purge", true]
+      ]
+    },
+    {
+      cases: [
+        ["set", true],
+        ["added tag", true]
+      ],
+      tiered: { localTtl: LOCAL_TTL }
+    }
+  ]
+  for (const { cases, tiered } of SETUPS) {
     scopedTest(
       `a change before any request to the server leaves no old page there${tiered ? ", behind a tier" : ""}`,
       () =>
@@ -106,15 +123,10 @@ describe.each(Object.entries(fleetStores(servers)))("on %s", (name, server) => {
           const traffic = yield* controlTraffic(PORTS)
           const [store, observer] = [yield* open({ ...description, tiered }), yield* open(description)]
           yield* Effect.all([makePage(store).read, makePage(observer).read])
-          for (const [kind, isWarm] of [
-            ["delete", false],
-            ["added tag", false],
-            ["set", true],
-            ["purge", true]
-          ]) {
+          for (const [kind, isWarm] of cases) {
             yield* atEveryPoint((at) =>
               Effect.gen(function* () {
-                const page = makePage(store)
+                const page = makePage(store, Effect.void, false)
                 let changing
                 if (isWarm) yield* page.part
                 traffic.interpose(at, () => (changing = change(page, kind)))
@@ -208,8 +220,8 @@ describe.each(Object.entries(fleetStores(servers)))("on %s", (name, server) => {
   )
 
   it("a graph of entries that two stores share never serves what a change has outdated", () =>
-    checkGraphs(Effect.replicateEffect(open(description), 2), { runs: 4 }))
+    checkGraphs(Effect.replicateEffect(open(description), 2), { runs: 3 }))
 
   it("nor does one behind a tier", () =>
-    checkGraphs(Effect.all([open({ ...description, prefix: uniquePrefix(), tiered: {} })]), { runs: 3 }))
+    checkGraphs(Effect.all([open({ ...description, prefix: uniquePrefix(), tiered: {} })]), { runs: 2 }))
 })

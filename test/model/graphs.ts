@@ -187,7 +187,7 @@ const play = (stores, { nodes, rounds, gap }, forgets) =>
         Effect.gen(function* () {
           const gate = yield* makeGate
           const write = Effect.sync(() => Object.assign(begin(nodes[id]), { isUncommitted: true }).id)
-          const read = first.spaceOf(nodes[id]).getOrCompute(id, write, optionsOf(nodes[id]))
+          const read = tolerated(first.spaceOf(nodes[id]).getOrCompute(id, write, optionsOf(nodes[id])))
           const work = Effect.all([read, noted(change, apply(first, change, true)), read, gate.compute])
           const fiber = yield* forkUntil(gate, Store.aroundTransaction(work))
           transactions.push(noted(change, Effect.andThen(gate.end(Effect.void), Fiber.join(fiber))))

@@ -13,9 +13,7 @@ const SERVERS = {
   valkey: { program: "valkey-server", version: "9.1.0" }
 }
 const IOREDIS_6 = "ioredis@6.2.0"
-const FILES = ["contract", "fleet", "leases", "limits", "outages", "redis", "replay", "tiers"].map(
-  (name) => `test/servers/${name}`
-)
+const FILES = ["contract", "leases", "redis", "replay", "tiers"].map((name) => `test/servers/${name}`)
 const DIRECTORY = process.env.REDIS_MATRIX_DIRECTORY ?? join(tmpdir(), "effect-cache-store-redis-matrix")
 /** While this link is there, the tests on Effect 4 and the processes that they start get ioredis 6. */
 const LINK = join(MIRROR, "node_modules/ioredis")

@@ -72,8 +72,8 @@ live("invalidating a tag is one deletion, however many entries have it", functio
   const store = yield* open({ url: server.url })
   yield* Effect.forEach(range(500), (key) => store.set(key, key, { ttl: TTL, tags: ["t"] }), { concurrency: 50 })
   yield* Effect.all([command(server, "CONFIG", "RESETSTAT"), store.invalidateTags(["t"])])
-  // Asking for the counts takes a connection, whose greeting is counted too.
-  const { info: _info, client: _client, hello: _hello, ...counts } = yield* commandCounts(server)
+  // The test's own connections are counted too.
+  const { info: _info, client: _client, hello: _hello, config: _config, ...counts } = yield* commandCounts(server)
   // The script looks for a log of invalidated tags, which only computes start.
   expect(counts).toEqual({ eval: 1, getrange: 1, unlink: 1, publish: 1 })
   yield* lacks(store, 499)

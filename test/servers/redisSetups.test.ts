@@ -215,7 +215,7 @@ describe("ACLs", () => {
 })
 
 describe("TLS", () => {
-  live("rediss:// checks the certificate", function* () {
+  live("rediss:// checks the certificate, and redis:// to its port is told to use it", function* () {
     const directory = yield* temporaryDirectory
     const [certificate, key] = [`${directory}/certificate.pem`, `${directory}/key.pem`]
     const subject = ["-subj", "/CN=test", "-addext", `subjectAltName=IP:${HOST},DNS:localhost`]
@@ -233,6 +233,12 @@ describe("TLS", () => {
       const store = yield* open({ url: `rediss://:right@${host}:${server.port}`, timeout })
       yield* failsSaying(store.get("k"), /certificate/)
     }
+    const plain = yield* open({ url: server.url, timeout })
+    const failure = Effect.flip(plain.get("k"))
+    yield* until(
+      "TLS is named",
+      Effect.map(failure, ({ message }) => message.includes("use rediss://"))
+    )
   })
 
   live("rediss:// tells the server which host it wants, for a url and for a cluster", function* () {

@@ -1,7 +1,7 @@
 /** An `ioredis` client, the store's own or the user's, as a store uses it. */
 import type { Cluster, Redis } from "ioredis"
 import type { Trouble } from "../../remote/Circuit.js"
-import { explain, isDemoted, wordsOf } from "./explain.js"
+import { explain, isDemoted, isHangUp, wordsOf } from "./explain.js"
 
 export type Client = Redis | Cluster
 
@@ -43,6 +43,7 @@ export class Connection {
    * reports that as an error, which it does not when its user closes it.
    */
   private isCutShort = false
+  private hasBeenReady = false
   private reconnectedAtMillis = -Infinity
 
   constructor(readonly client: Client) {
@@ -81,6 +82,7 @@ export class Connection {
   readonly whenReady = (): Promise<void> | undefined => {
     const { client } = this
     if (client.status === "ready") {
+      this.hasBeenReady = true
       const { database } = this
       return database === 0 || database === this.selected ? undefined : this.select(database).then(this.whenReady)
     }
@@ -98,7 +100,10 @@ export class Connection {
   readonly explain = (cause: unknown): Trouble => {
     const { client } = this
     if (!isCluster(client) && isDemoted(cause)) this.reconnect(client)
-    return explain(cause, isCluster(client))
+    const trouble = explain(cause, isCluster(client))
+    const { tls } = (isCluster(client) ? client.options.redisOptions : client.options) ?? {}
+    const mayWantTls = !this.hasBeenReady && !tls && isHangUp(cause)
+    return mayWantTls ? { message: `${trouble.message}; if it wants TLS, use rediss://` } : trouble
   }
 
   /** When the server refuses its `SELECT`, the client carries on in database 0. Asking again is how to find out. */

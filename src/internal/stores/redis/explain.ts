@@ -25,6 +25,9 @@ export const isForbidden = (cause: unknown): boolean =>
 /** After a failover behind one address, a connection is still to the demoted server. */
 export const isDemoted = (cause: unknown): boolean => /^(READONLY|MASTERDOWN)/.test(wordsOf(cause))
 
+export const isHangUp = (cause: unknown): boolean =>
+  /^((read|write) (ECONNRESET|EPIPE)|Stream isn't writeable)/.test(wordsOf(cause))
+
 export const explain = (cause: unknown, isCluster: boolean): Trouble => {
   const { name, code } = innermost(cause)
   const said = wordsOf(cause)
@@ -40,6 +43,7 @@ export const explain = (cause: unknown, isCluster: boolean): Trouble => {
   if (code === "ERR_SSL_WRONG_VERSION_NUMBER" || code === "ERR_SSL_PACKET_LENGTH_TOO_LONG") {
     return { message: "the server does not speak TLS; use redis://, or the server's TLS port" }
   }
+  if (isHangUp(cause)) return { message: "the server closed the connection" }
   if (name === "MaxRetriesPerRequestError") return { message: "the connection closed before the reply" }
   if (said.startsWith("OOM")) return { message: "the server is full (OOM); give it a maxmemory-policy", refused: true }
   if (isForbidden(cause)) return { message: `the server's ACL denies the user a right (${said})`, refused: true }

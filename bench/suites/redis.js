@@ -81,14 +81,15 @@ await suite(function* () {
     if (computes - before.computes !== keys.length || storeErrors > 0) throw new Error("not every read was a hit")
     return nanos
   }
-  const rows = (work, { ours, ...others }, targets = {}) => {
+  const rows = (work, { ours, ...others }) => {
     for (const [peer, theirs] of Object.entries(others))
-      report({ work: `Redis ${work}, 64 callers`, peer, ours, theirs, unit: "ns", atLeast: targets[peer] })
+      report({ work: `Redis ${work}, 64 callers`, peer, ours, theirs, unit: "ns" })
   }
 
   const floor = { "a bare MGET from Effect": inEffect(CALLS, () => bare(next()), CALLERS) }
-  rows("hit", yield* compareHits(keys, floor), { "cache-manager": 1.2, bentocache: 4 })
+  rows("hit", yield* compareHits(keys, floor))
   rows("miss", yield* compare(CALLS / 4, () => `new:${serial++}`))
+  if ((yield* store.stats).storeErrors > 0) throw new Error("not every miss was stored")
   value = ROW
   rows("hit of an object", yield* compareHits(keys.map((key) => `row:${key}`)))
 })

@@ -1,5 +1,5 @@
 import { Effect, Fiber } from "effect"
-import { describe, expect, inject } from "vitest"
+import { describe, expect, inject, onTestFinished, vi } from "vitest"
 import { gives, holds, makeGate, TTL, unreachable, until } from "../../src/internal/conformance/kit.js"
 import { forkChild } from "../../src/internal/runtime/effect.js"
 import { realSleep } from "../../src/internal/runtime/time.js"
@@ -101,4 +101,22 @@ live("a lease whose end failed is not kept alive by those that were taken with i
     Effect.sync(() => ended.length > 0)
   )
   yield* Effect.all([limit(0), gives(b.getOrCompute(0, Effect.succeed("b"), TTL), "b")])
+})
+
+live("the record and tokens of a long compute are kept for longer as it goes on", function* () {
+  const server = yield* started(startRedis)
+  const store = yield* open({ url: server.url, leaseTtl: LEASE_MILLIS })
+  const gate = yield* makeGate
+  yield* Effect.all([forkChild(store.getOrCompute("k", gate.compute, { ttl: TTL, tags: ["t"] })), gate.started])
+  const leastMillisLeft = wait(async () =>
+    Math.min(...(await Promise.all(["e/:sk", "n/", "t/:st"].map((key) => redisCommand(server, "PTTL", `ecs:~${key}`)))))
+  )
+  expect(yield* leastMillisLeft).toBeLessThanOrEqual(30_000)
+  const now = performance.now.bind(performance)
+  const later = vi.spyOn(performance, "now").mockImplementation(() => now() + 20_000)
+  onTestFinished(() => later.mockRestore())
+  yield* until(
+    "they are extended",
+    Effect.map(leastMillisLeft, (millis) => millis > 60_000)
+  )
 })

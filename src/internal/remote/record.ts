@@ -39,11 +39,21 @@ const checksum = (key: string, body: string): number => crc32(body, crc32(key))
 
 export const seal = (key: string, body: string): string => `${MAGIC}${hexOf(checksum(key, body))} ${body}`
 
+/** `Number` would take several times as long. */
+const checksumIn = (text: string): number => {
+  let sum = text[BODY_START - 1] === " " ? 0 : Number.NaN
+  for (let at = MAGIC.length; at < MAGIC.length + CHECKSUM_LENGTH; at++) {
+    const unit = text.charCodeAt(at)
+    sum = sum * 16 + (unit >= 48 && unit <= 57 ? unit - 48 : unit >= 97 && unit <= 102 ? unit - 87 : Number.NaN)
+  }
+  return sum
+}
+
 /** The body, if `text` is just what `seal` made of it. */
 export const unseal = (key: string, text: unknown): string | undefined => {
   if (typeof text !== "string" || !text.startsWith(MAGIC)) return undefined
   const body = text.slice(BODY_START)
-  return Number(`0x${text.slice(MAGIC.length, BODY_START)}`) === checksum(key, body) ? body : undefined
+  return checksumIn(text) === checksum(key, body) ? body : undefined
 }
 
 /** `until` is empty without an entry, and has one time for an entry without stale windows. Infinity is `null`. */

@@ -35,7 +35,7 @@ local function put(key, value, ttl)
 end
 local hex = '[0-9a-f]'
 local tokenPattern = '^' .. string.rep(hex, ${TOKEN_LENGTH})
-local versionPattern = '^ecs1 ' .. string.rep(hex, 8) .. ' (' .. string.rep(hex, ${TOKEN_LENGTH}) .. ') '
+local versionPattern = '^ecs1 ' .. string.rep(hex, 8) .. ' ' .. string.rep(hex, ${TOKEN_LENGTH}) .. ' '
 local plan, reply, made = cjson.decode(ARGV[1]), {}, {}
 for at, hold in ipairs(plan.holds) do
   local head, token = headOf(KEYS[hold[1]]), hold[3]
@@ -57,7 +57,12 @@ local function swap(step, record)
   if step[2] == '' and step[3] ~= '0' and step[4] == 0 and record ~= '' then
     if redis.call('SET', key, record, 'PX', step[3], 'NX') then return 'swapped' end
   end
-  if (string.match(headOf(key), versionPattern) or '') ~= step[2] then return 'lost' end
+  local head = headOf(key)
+  if step[2] == '' then
+    if string.find(head, versionPattern) then return 'lost' end
+  elseif not string.find(head, step[2], 1, true) then
+    return 'lost'
+  end
   if record == '' then redis.call('UNLINK', key) else put(key, record, step[3]) end
   if step[4] > 0 then redis.call('UNLINK', KEYS[step[4]]) end
   return 'swapped'

@@ -1,4 +1,5 @@
 /** The tokens and the log by which a server tells a compute of invalidations that it could not have known to watch. */
+import { readFileSync } from "node:fs"
 import { Effect, Fiber } from "effect"
 import { Store } from "effect-cache-store"
 import { describe, expect, inject } from "vitest"
@@ -147,4 +148,22 @@ describe.each(["Redis", "Memcached"])("the log in %s", (name) => {
       yield* Effect.all([a.getOrCompute("k", Effect.andThen(hidden, tagged(1)), TTL), lacks(b, "k")])
     }
   })
+})
+
+live("the dependent entries of format 1 open, and go with their parts and tags", function* () {
+  const { redis } = inject("servers")
+  const stored = JSON.parse(readFileSync(new URL("../fixtures/format-1/dependencies.json", import.meta.url), "utf8"))
+  for (const [page, invalidate] of [
+    ["of a number", (parts) => parts.delete(7)],
+    ["of text", (parts) => parts.delete("a b")],
+    ["of text", (parts) => parts.purge],
+    ["of text", (parts) => parts.invalidateTags(["inherited"])],
+    ["of text", (parts) => parts.invalidateTags(["added"])]
+  ]) {
+    const prefix = uniquePrefix()
+    const pairs = Object.entries(stored).flatMap(([key, text]) => [`${prefix}:~${key}`, text])
+    yield* wait(() => redisCommand(redis, "MSET", ...pairs))
+    const store = yield* open({ url: redis.url, prefix })
+    yield* Effect.all([holds(store, page, "part"), invalidate(store.namespace("parts")), lacks(store, page)])
+  }
 })

@@ -201,6 +201,16 @@ test("a batch whose callers all leave before it starts never runs", function* ()
 })
 
 describe("warm", () => {
+  test("reads each key as its input comes, from an iterator that reuses one object", function* () {
+    const [f, calls] = spy()
+    const query = { page: 0 }
+    const pages = function* () {
+      for (query.page = 1; query.page <= 2; query.page++) yield query
+    }
+    yield* (yield* Cached.perKey(f, { name: "f", ttl })).warm(pages(), { concurrency: 1 })
+    expect(calls).toEqual([[{ page: 1 }], [{ page: 2 }]])
+  })
+
   test("is bounded, goes on after a failure, and says which inputs failed", function* () {
     let [running, most] = [0, 0]
     const f = (n) =>

@@ -92,3 +92,10 @@ testOn(KINDS, "in a transaction a function still has the services that it was bu
   )
   yield* gives(Store.aroundTransaction(find(1)), "v")
 })
+
+test("invalidating no tags does not make a transaction bypass the cache", function* () {
+  const store = yield* TTLStore.make()
+  yield* store.set("k", "cached", TTL)
+  const read = store.getOrCompute("k", Effect.succeed("computed"), TTL)
+  yield* gives(Store.aroundTransaction(Effect.andThen(store.invalidateTags([]), read)), "cached")
+})

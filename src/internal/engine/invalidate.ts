@@ -125,7 +125,8 @@ export const invalidate = (
 ): Effect.Effect<void, StoreError> =>
   withFiber((fiber) => {
     const transaction = transactionIn(surroundingsOf(fiber))
-    if (transaction === undefined) return attempt(open, operation, () => change(open, fiber, what, apply))
+    const isEmpty = what._tag === "Tags" && what.tags.length === 0
+    if (transaction === undefined || isEmpty) return attempt(open, operation, () => change(open, fiber, what, apply))
     const invalidation = withFiber((fiber) =>
       attempt(open, operation, () => change(open, fiber, what, insteadInTransaction))
     )

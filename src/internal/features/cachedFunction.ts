@@ -50,16 +50,15 @@ const warm = (
   inputs: Iterable<unknown>,
   concurrency: number
 ): Effect.Effect<Array<Failure>> => {
-  const attempt = (input: unknown): Effect.Effect<Array<Failure>> =>
-    Effect.matchCause(call(input), { onSuccess: () => [], onFailure: (cause) => [{ input, cause }] })
-  const all = Array.from(inputs)
+  // Each key is read as its input comes, since an iterator may change and yield one object again and again.
+  const all = Array.from(inputs, (input) =>
+    Effect.matchCause(call(input), { onSuccess: (): Array<Failure> => [], onFailure: (cause) => [{ input, cause }] })
+  )
   const size = Math.min(maxBatchSize, all.length || 1)
   const batches = Array.from({ length: Math.ceil(all.length / size) }, (_, at) => all.slice(at * size, (at + 1) * size))
-  return Effect.forEach(
-    batches,
-    (batch) => Effect.forEach(batch, attempt, { concurrency: batch.length === 1 ? 1 : "unbounded" }),
-    { concurrency: Math.min(bound(owner, "concurrency", concurrency), batches.length || 1) }
-  ).pipe(Effect.map((failures) => failures.flat(2)))
+  return Effect.forEach(batches, (batch) => Effect.all(batch, { concurrency: batch.length === 1 ? 1 : "unbounded" }), {
+    concurrency: Math.min(bound(owner, "concurrency", concurrency), batches.length || 1)
+  }).pipe(Effect.map((failures) => failures.flat(2)))
 }
 
 export const makeCachedFunction = (shape: Shape, options: ErasedOptions): Effect.Effect<unknown, unknown, unknown> =>

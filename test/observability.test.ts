@@ -1,6 +1,6 @@
 import { inspect } from "node:util"
 import { expect } from "@effect/vitest"
-import { Effect, Exit, Fiber, Scope } from "effect"
+import { Effect, Exit, Fiber, Metric, Scope } from "effect"
 import { LRUStore } from "effect-cache-store"
 import { TTL } from "../src/internal/conformance/kit.js"
 import { forkChild, provideScope } from "../src/internal/runtime/effect.js"
@@ -79,4 +79,14 @@ scopedTest("calls to a backend have spans, and keys and values are in neither sp
       })
     )
   )
+)
+
+scopedTest("stores that have one namespace share its metrics, and add none", () =>
+  Effect.gen(function* () {
+    const open = Effect.map(LRUStore.make({ maxSize: 1 }), (store) => store.namespace("twins"))
+    yield* open
+    const { length } = yield* Metric.snapshot
+    yield* open
+    expect(yield* Metric.snapshot).toHaveLength(length)
+  })
 )

@@ -17,6 +17,9 @@ export interface Meter {
   histogram(name: string, namespace: string, boundaries: ReadonlyArray<number>): Cell
 }
 
+/** Boundaries compare by reference, so new ones would register a new histogram for each store. */
+const known = new WeakMap<ReadonlyArray<number>, MetricBoundaries.MetricBoundaries>()
+
 export const meterOf = (_fiber: AnyFiber): Meter => {
   const registry = Metric.globalMetricRegistry
   return {
@@ -26,7 +29,8 @@ export const meterOf = (_fiber: AnyFiber): Meter => {
     gauge: (name, namespace) =>
       registry.getGauge(MetricKey.tagged(MetricKey.gauge(name), "namespace", namespace)).modify,
     histogram: (name, namespace, boundaries) => {
-      const key = MetricKey.histogram(name, MetricBoundaries.fromIterable(boundaries))
+      if (!known.has(boundaries)) known.set(boundaries, MetricBoundaries.fromIterable(boundaries))
+      const key = MetricKey.histogram(name, known.get(boundaries) as MetricBoundaries.MetricBoundaries)
       return registry.getHistogram(MetricKey.tagged(key, "namespace", namespace)).update
     }
   }

@@ -20,6 +20,9 @@ const ShopLive = Fragments.Default.pipe(Layer.provideMerge(Catalogue.slow(DELAY_
 /** The tour purges what it is given, so it keeps apart from a shop that is serving from the same store. */
 const TourNamespace = Layer.effect(Store.Store, Store.namespace("tour"))
 
+/** The shop begins with a read. A failed invalidation would be retried, and warned of when the store closes. */
+const reachStore = Effect.flatMap(Store.Store, (store) => store.peek("anything"))
+
 const listeningPort: Effect.Effect<number, CommandError> = Effect.gen(function* () {
   const text = (yield* Effect.orDie(Config.string("PORT").pipe(Config.withDefault("")))) || "3000"
   if (/^\d+$/.test(text) && Number(text) <= 65_535) return Number(text)
@@ -29,6 +32,7 @@ const listeningPort: Effect.Effect<number, CommandError> = Effect.gen(function* 
 const runTour = (httpCache: boolean) =>
   Effect.flatMap(shopStore, ({ name, layer }) =>
     Effect.gen(function* () {
+      yield* reachStore
       yield* Effect.flatMap(Store.Store, (store) => store.purge)
       const report = yield* tour(yield* openShop({ storeName: name, port: 0, httpCache }))
       yield* Console.log(`STORE=${name}, over a catalogue that takes ${DELAY_MILLIS} ms a read\n\n${report}\n`)
@@ -44,7 +48,9 @@ const runTour = (httpCache: boolean) =>
 const runServer = (httpCache: boolean) =>
   Effect.flatMap(shopStore, ({ name, layer }) =>
     Effect.gen(function* () {
-      const url = yield* openShop({ storeName: name, port: yield* listeningPort, httpCache })
+      const port = yield* listeningPort
+      yield* reachStore
+      const url = yield* openShop({ storeName: name, port, httpCache })
       yield* Console.log(`The shop is open, on STORE=${name} with HttpCache ${httpCache ? "on" : "off"}:\n${url}`)
       yield* Effect.never
     }).pipe(Effect.scoped, Effect.provide(ShopLive), Effect.provide(layer))

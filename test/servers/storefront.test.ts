@@ -18,11 +18,16 @@ describe("the storefront", () => {
     expectTrueTour(await run([], { env: { STORE, ...addresses } }))
   })
 
-  it("says in one line, without the password, that its server is down", async () => {
-    const result = await run([], { env: { STORE: "redis", REDIS_URL: `redis://:secret@${HOST}:${await freePort()}` } })
-    expectOneLineError(result, /RedisStore.*Is the store reachable/)
-    expect(result.stderr).not.toContain("secret")
-  })
+  it.each([[[]], [["--serve"]]])(
+    "says in one line, without the password, that its server is down: %j",
+    async (args) => {
+      const result = await run(args, {
+        env: { STORE: "redis", REDIS_URL: `redis://:secret@${HOST}:${await freePort()}` }
+      })
+      expectOneLineError(result, /RedisStore.*Is the store reachable/)
+      expect(result.stderr).not.toContain("secret")
+    }
+  )
 
   it("shows labels, a visitor's panel, a new price and stats in a browser", async () => {
     requirePrograms("chromium")

@@ -16,32 +16,51 @@ export interface Local {
 const NAME = "effect-cache-store/Surroundings"
 const SPARE = `${NAME}/`
 
-const CurrentLocal = /* @__PURE__ */ Context.Reference<Local | undefined>(NAME, { defaultValue: () => undefined })
+interface Held {
+  readonly local: Local
+  readonly spare: Context.Key<never, Held>
+  /** How many are around it. */
+  readonly depth: number
+}
+
+const Current = /* @__PURE__ */ Context.Reference<Held | undefined>(NAME, { defaultValue: () => undefined })
 
 /** Spare keys are used in turn. Making a key for each compute would cost more than the rest of its context. */
 const SPARE_COUNT = 4093
-const spares: Array<Context.Key<never, Local>> = []
+/** Deeper ones take over the spare key of the one around them, so that a Context does not grow with the depth. */
+const MAX_SPARES_IN_CONTEXT = 16
+const spares: Array<Held["spare"]> = []
 let turn = 0
 
-const nextSpare = (): Context.Key<never, Local> => {
+const nextSpare = (): Held["spare"] => {
   turn = (turn + 1) % SPARE_COUNT
-  spares[turn] ??= Context.Service<never, Local>(SPARE + turn)
+  spares[turn] ??= Context.Service<never, Held>(SPARE + turn)
   return spares[turn]
 }
 
-const newestSpare = ({ mapUnsafe }: Context.Context<never>): Local | undefined => {
-  let newest: Local | undefined
-  for (const [key, service] of mapUnsafe) if (key.startsWith(SPARE) && !service.hasEnded) newest = service
-  return newest
+const innermostLive = ({ mapUnsafe }: Context.Context<never>): Local | undefined => {
+  let found: Held | undefined
+  for (const [key, held] of mapUnsafe as ReadonlyMap<string, Held>) {
+    if (key.startsWith(SPARE) && !held.local.hasEnded && held.depth >= (found?.depth ?? 0)) found = held
+  }
+  return found?.local
 }
 
 export const localOf = (fiber: AnyFiber): Local | undefined => {
-  const local = fiber.getRef(CurrentLocal)
-  return local?.hasEnded ? (newestSpare(fiber.context) ?? local) : local
+  const local = fiber.getRef(Current)?.local
+  return local?.hasEnded ? (innermostLive(fiber.context) ?? local) : local
 }
 
-export const addLocal = <R>(context: Context.Context<R>, local: Local): Context.Context<R> =>
-  Context.add(Context.add(context, CurrentLocal, local), nextSpare(), local)
+export const addLocal = <R>(context: Context.Context<R>, local: Local): Context.Context<R> => {
+  const outer = Context.get(context, Current)
+  const depth = outer === undefined ? 0 : outer.depth + 1
+  const held = {
+    local,
+    depth,
+    spare: outer !== undefined && depth >= MAX_SPARES_IN_CONTEXT ? outer.spare : nextSpare()
+  }
+  return Context.add(Context.add(context, Current, held), held.spare, held)
+}
 
 export const withLocal = <A, E, R>(effect: Effect.Effect<A, E, R>, local: Local): Effect.Effect<A, E, R> =>
   Effect.updateContext(effect, (context: Context.Context<R>) => addLocal(context, local))

@@ -57,16 +57,18 @@ const parts = {
     if (OWN_VERSION !== "Effect 4")
       return console.log("The fleet has members on both majors, and runs in Effect 4's turn")
     requirePrograms("redis-server", "memcached")
+    const faults = []
     for (const [name, fleet] of Object.entries(FLEETS)) {
       const verdict = await soakFleet(fleet, { rounds, seed })
       report(name, verdict)
-      if (verdict.violations.length > 0) throw new Error(JSON.stringify(verdict.violations.slice(0, 5)))
+      faults.push(...verdict.violations.slice(0, 5).map((violation) => `${name}: ${JSON.stringify(violation)}`))
     }
     for (const without of Object.keys(SYMPTOMS)) {
-      const verdict = await soakFleet(FLEETS.Redis, { rounds, seed, without })
+      const verdict = await soakFleet(FLEETS.Redis, { seed, without })
       report(`Redis without ${without}`, verdict)
-      if (verdict.symptoms.length === 0) throw new Error(`the checker found nothing wrong without ${without}`)
+      if (verdict.symptoms.length === 0) faults.push(`the checker found nothing wrong without ${without}`)
     }
+    if (faults.length > 0) throw new Error(faults.join("\n"))
   },
   // Stated limits, and damaged bytes for each format, at a hundred times the length of `npm test`.
   limits: () => run("vitest", ["run", "formats", "limits"], { FUZZ_RUNS: "50000", FUZZ_SEED: String(seed) })

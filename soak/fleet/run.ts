@@ -17,6 +17,8 @@ import { check } from "./check.js"
 /** One for each version, and one that takes them in turn. */
 const SEATS = VERSIONS.length + 1
 const TIMEOUT_MILLIS = 250
+/** For a soak that ends at its first symptom, which most often comes in the first round. */
+const MAX_ROUNDS = 12
 const ANSWER_MILLIS = 60_000
 const LOCAL_TTL_MILLIS = 100
 /** A tier notices a cut by its timers, which run late when the processes outnumber the cores. */
@@ -62,7 +64,10 @@ const readHistory = (directory) =>
     .map((line) => JSON.parse(line))
 
 /** A round has one fault of each kind. With a mechanism to do `without`, the soak ends as soon as that shows. */
-export const soakFleet = async ({ start, describe, tiered, delayMillis = 0 }, { rounds, seed, without }) => {
+export const soakFleet = async (
+  { start, describe, tiered, delayMillis = 0 },
+  { rounds = MAX_ROUNDS, seed, without }
+) => {
   const random = seeded(seed)
   const pick = (items) => items[Math.floor(random() * items.length)]
   const directory = mkdtempSync(join(tmpdir(), "cache-soak-"))

@@ -3,8 +3,6 @@ import { expect, it } from "vitest"
 import { FLEETS, SYMPTOMS, soakFleet } from "../../soak/fleet/run.js"
 
 const TIMEOUT_MILLIS = 300_000
-/** It ends at the first symptom, which most often comes in the first round. */
-const MAX_ROUNDS = 12
 
 it.each(["Redis", "Memcached"])(
   "on %s, under faults, no read after an invalidation is due returns an older value",
@@ -19,7 +17,7 @@ it.each(["Redis", "Memcached"])(
 it.each(Object.keys(SYMPTOMS))(
   "the checker finds older values in a fleet without %s",
   async (without) => {
-    const { symptoms } = await soakFleet(FLEETS.Redis, { rounds: MAX_ROUNDS, seed: 1, without })
+    const { symptoms } = await soakFleet(FLEETS.Redis, { seed: 1, without })
     expect(symptoms).not.toEqual([])
   },
   TIMEOUT_MILLIS

@@ -34,8 +34,9 @@ try {
     })
     child.on("message", (row) => {
       rows.push({ ...row, suite: name })
-      const { work, ours, peer, theirs, ratio, unit } = row
-      console.log(`| ${[work, figure(ours, unit), peer, figure(theirs, unit), figure(ratio, "×")].join(" | ")} |`)
+      const { work, ours, peer, theirs, ratio, unit, atMost } = row
+      const own = figure(ours, unit) + (ours > atMost ? `, **over ${figure(atMost, unit)}**` : "")
+      console.log(`| ${[work, own, peer, figure(theirs, unit), figure(ratio, "×")].join(" | ")} |`)
     })
     const [code] = await once(child, "close")
     if (code !== 0) throw new Error(`the suite "${name}" exited with ${code}`)

@@ -55,7 +55,7 @@ export const race = async (count, subjects) => {
   return Object.fromEntries(Object.entries(samples).map(([name, times]) => [name, median(times)]))
 }
 
-/** `ratio` is the peer's figure over ours, so above 1 is a win. */
+/** `ratio` is the peer's figure over ours, so above 1 is a win. A row whose `ours` is over its `atMost` is marked. */
 export const report = (row) => process.send({ ...row, ratio: row.theirs / row.ours })
 
 /** Runs a suite that needs a Scope. */

@@ -43,8 +43,7 @@ for (const [name, { make }] of Object.entries({ LRUStore, TTLStore, TinyLFUStore
         peer: "a Map",
         ours: growth("ours"),
         theirs: growth("theirs"),
-        unit: "×",
-        atLeast: 1
+        unit: "×"
       })
     }
   })

@@ -112,7 +112,6 @@ for (const [shape, make] of Object.entries(SHAPES)) {
       ours: (yield* store.stats).bytes / count,
       theirs,
       unit: "B",
-      atLeast: 0.5,
       atMost: Math.round(2 * theirs)
     })
   })

@@ -98,7 +98,9 @@ describe("values without a schema", () => {
           const find = yield* Cached.perKey(() => Effect.succeed(result), { name, ttl: "1 hour", store })
           expect(yield* Effect.all([find(1), find(2)])).toEqual([result, result])
         }
-        expect(lines).toEqual([/users.*User/, /orders.*Order/, /keys.*Redacted/].map((line) => expect.stringMatching(line)))
+        expect(lines).toEqual(
+          [/users.*User/, /orders.*Order/, /keys.*Redacted/].map((line) => expect.stringMatching(line))
+        )
         expect(lines.join()).not.toContain("hunter2")
         expect(yield* Effect.flip(store.set("k", results.keys, "1 hour"))).toMatchObject({ reason: "Encode" })
       })

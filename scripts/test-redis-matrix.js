@@ -48,7 +48,8 @@ unlink()
 mkdirSync(dirname(LINK), { recursive: true })
 symlinkSync(ioredis6, LINK)
 // Without a listener, an interruption would leave the link behind.
-process.on("exit", unlink).on("SIGINT", () => {})
+process.on("exit", unlink)
+for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => {})
 
 const results = []
 for (const name of chosen.length > 0 ? chosen : Object.keys(SERVERS)) {

@@ -305,7 +305,8 @@ live("an address of the wrong kind is named as the cause, with the mend", functi
   const prefix = uniquePrefix()
   for (const [where, mend] of [
     [{ url: `redis://${cluster[0].address}` }, /node of a Redis Cluster; give its address as cluster/],
-    [{ url: `redis://${cluster[0].address}/1` }, /node of a Redis Cluster; give its address as cluster/],
+    // A cluster of Valkey may have several databases, so it only says that it lacks this one.
+    [{ url: `redis://${cluster[0].address}/1` }, /give its address as cluster|refused SELECT 1.*out of range/],
     [{ cluster: [shared.url] }, /not part of a Redis Cluster; give its address as url/]
   ]) {
     yield* failsSaying((yield* open({ ...where, prefix, timeout })).get("k"), mend)

@@ -69,12 +69,14 @@ type Built<F, R, S> = Effect.Effect<F, StoreSetupError<S>, R | StoreContext<S> |
 type ArgumentsInput<Args extends ReadonlyArray<unknown>> =
   Readonly<Args> | ([Args[0]] extends Args ? Exclude<Args[0], ReadonlyArray<unknown>> : never)
 
+type NoKey = { readonly key?: undefined }
+
 /** While `f` is a generic call such as `Effect.fn(…)(…)`, the compiler first checks the options with `Args` unknown. */
 type NeedsNoKey<Args extends ReadonlyArray<unknown>> = Args["length"] extends 0 | 1
-  ? { readonly key?: undefined }
-  : ReadonlyArray<unknown> extends Args
-    ? { readonly key?: undefined }
-    : { readonly key: "a function of several arguments needs the key option" }
+  ? NoKey
+  :
+      | { readonly key: "a function of several arguments needs the key option" }
+      | (ReadonlyArray<unknown> extends Args ? NoKey : never)
 
 type Erased = (...args: ReadonlyArray<unknown>) => Effect.Effect<unknown, unknown, unknown>
 type KeyedOptions = ErasedOptions & { readonly key?: Shape["keyOf"]; readonly maxBatchSize?: number }
@@ -131,8 +133,8 @@ export const single = <Args extends ReadonlyArray<unknown>, V, E, R, S extends S
 > => build("Cached.single", f, options, (f) => ({ isUnary: false, keyOf: () => "", compute: spreading(f) }))
 
 /**
- * A function of one key, from an `f` that takes many and returns one value for each, in order or in a `Map`. The calls that miss
- * in one turn of the event loop become one call of `f`, of at most `maxBatchSize` (1,000) keys.
+ * A function of one key, from an `f` that takes many and returns one value for each, in order or in a `Map`. The
+ * calls that miss in one turn of the event loop become one call of `f`, of at most `maxBatchSize` (1,000) keys.
  */
 export const batched = <K, V, E, R, S extends StoreOption = undefined>(
   f: (keys: ReadonlyArray<K>) => Effect.Effect<ReadonlyArray<V> | ReadonlyMap<unknown, V>, E, R>,

@@ -1,6 +1,6 @@
 import { inspect } from "node:util"
 import { expect } from "@effect/vitest"
-import { Effect, Exit, Fiber, Metric, Scope } from "effect"
+import { Effect, Exit, Fiber, Metric, Scope, Tracer } from "effect"
 import { LRUStore } from "effect-cache-store"
 import { TTL } from "../src/internal/conformance/kit.js"
 import { forkChild, provideScope } from "../src/internal/runtime/effect.js"
@@ -60,6 +60,36 @@ scopedTest("without a tracer, a compute still has a span of its own, in its call
     expect(Object.fromEntries(span.attributes)).toEqual({ "cache.namespace": "cards", rows: 3 })
   })
 )
+
+const linked = Tracer.externalSpan({ spanId: "1".repeat(16), traceId: "2".repeat(32) })
+const unsampled = Tracer.externalSpan({ spanId: "3".repeat(16), traceId: "4".repeat(32), sampled: false })
+
+for (const [setting, around] of Object.entries({
+  "no setting": (effect) => effect,
+  annotations: Effect.annotateSpans({ tenant: "acme" }),
+  links: (effect) => Effect.linkSpans(effect, linked),
+  "an unsampled parent": (effect) => Effect.withParentSpan(effect, unsampled),
+  "timing off": Effect.withTracerTiming(false),
+  "tracing off": Effect.withTracerEnabled(false)
+})) {
+  scopedTest(`without a tracer, and with ${setting}, a compute's span reads as Effect's own`, () =>
+    Effect.gen(function* () {
+      const store = (yield* LRUStore.make({ maxSize: 1 })).namespace("cards")
+      yield* adjustClock("5 seconds")
+      const compute = Effect.andThen(Effect.annotateCurrentSpan("rows", 3), Effect.currentSpan)
+      const read = ({ name, kind, parent, sampled, links, attributes, status, spanId, traceId }) => ({
+        ...{ name, kind, parent, sampled, links, attributes },
+        status: [status._tag, status.startTime, status.endTime],
+        ids: [spanId, traceId].map((id) => id.replace(/[0-9a-f]/g, "x"))
+      })
+      const cached = yield* around(store.getOrCompute("k", compute, TTL))
+      const own = yield* around(
+        Effect.withSpan(compute, "cache.compute", { attributes: { "cache.namespace": "cards" } })
+      )
+      expect(read(cached)).toEqual(read(own))
+    })
+  )
+}
 
 scopedTest("calls to a backend have spans, and keys and values are in neither spans nor logs", () =>
   withSpans((spans) =>

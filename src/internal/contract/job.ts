@@ -42,6 +42,19 @@ const alone = (value: unknown): ReadonlyArray<unknown> => [value]
 
 export const computeOne = (f: UserFunction): Compute => ({ start: (inputs) => f(inputs[0]), valuesOf: alone })
 
+/** For a compute that is given as an Effect, and so takes no input. */
+export class ComputeEffect implements Compute {
+  constructor(private readonly effect: Effect.Effect<unknown, unknown, unknown>) {}
+
+  start(): Effect.Effect<unknown, unknown, unknown> {
+    return this.effect
+  }
+
+  valuesOf(value: unknown): ReadonlyArray<unknown> {
+    return alone(value)
+  }
+}
+
 const UNANSWERED = Symbol.for("effect-cache-store/unanswered")
 
 /** In place of a value that a batch left out. Its key fails, and the others do not. */

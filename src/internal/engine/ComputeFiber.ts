@@ -35,7 +35,7 @@ export class ComputeFiber {
   /** `onEnd` is called once, when the fiber and its children have ended or it is clear that it will never start. */
   constructor(
     private launch: Launch | undefined,
-    private readonly onEnd: () => void
+    private readonly owner: { onEnd(): void }
   ) {}
 
   get isWaitingToStart(): boolean {
@@ -84,7 +84,7 @@ export class ComputeFiber {
   private end(): void {
     this.running = undefined
     this.launch = undefined
-    this.onEnd()
+    this.owner.onEnd()
     if (this.awaiting !== undefined) for (const resume of this.awaiting) resume(Exit.void)
     this.awaiting = undefined
   }

@@ -10,7 +10,7 @@ import type { AnySchema } from "../runtime/effect.js"
 import { type AnyFiber, nowOf, withFiber } from "../runtime/fiber.js"
 import type { Engine, OpenNamespace } from "./Engine.js"
 import { outcomeOf, refresh } from "./refresh.js"
-import { resolveOne } from "./resolve.js"
+import { resolveInMemory, resolveRemotely } from "./resolveOne.js"
 import { addTags, detectDependencies, surroundingsOf } from "./surroundings.js"
 
 /** The engine's side of a `NamespaceHandle`, which documents each member. */
@@ -52,7 +52,10 @@ export class EngineHandle implements NamespaceHandle, OpenNamespace {
     makeRequest: () => Request,
     job: Job | (() => Job)
   ): Effect.Effect<unknown, unknown> {
-    return resolveOne(this, fiber, id, key, makeRequest, job)
+    const { near } = this
+    return near === undefined || this.backend.memory === undefined
+      ? resolveRemotely(this, fiber, id, key, makeRequest, job)
+      : resolveInMemory(this, near, fiber, makeRequest(), typeof job === "function" ? job() : job)
   }
 
   refresh(request: Request, job: Job): Effect.Effect<unknown, unknown> {

@@ -51,7 +51,9 @@ export class Flight implements Claimant {
     this.key = request.key
     this.tags = request.tags
     this.seen = request.seen
-    group.flights.push(this)
+    // The first `push` would make room for seventeen.
+    if (group.flights.length === 0) group.flights = [this]
+    else group.flights.push(this)
     group.pending++
   }
 
@@ -87,9 +89,11 @@ export class Flight implements Claimant {
 
 /** Its fiber lives while any of its flights is wanted. Only the table of flights changes its counts. */
 export class FlightGroup extends WaitNode {
-  readonly flights: Array<Flight> = []
+  flights: Array<Flight> = []
   readonly fiber: ComputeFiber
   readonly createdAt: Moment = moment()
+  /** Where the table of flights lists it, while it does. */
+  place: number | undefined = undefined
   /** Flights with no outcome yet. */
   pending = 0
   /** The waiters of those, and the store's own holds on them. */
@@ -112,8 +116,10 @@ export class FlightGroup extends WaitNode {
     readonly runSync: object | undefined
   ) {
     super()
-    this.fiber = new ComputeFiber(launch, () => {
-      for (const flight of this.flights) flight.wake()
-    })
+    this.fiber = new ComputeFiber(launch, this)
+  }
+
+  onEnd(): void {
+    for (const flight of this.flights) flight.wake()
   }
 }

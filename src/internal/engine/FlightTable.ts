@@ -7,6 +7,7 @@ import type { Id } from "../data/entry.js"
 import type { AnyFiber } from "../runtime/fiber.js"
 import { withoutPause } from "../runtime/fork.js"
 import type { Flight, FlightGroup } from "./Flight.js"
+import { FlightsByKey } from "./FlightsByKey.js"
 
 type Watcher = Flight | FlightGroup
 
@@ -15,14 +16,22 @@ type Watcher = Flight | FlightGroup
  * interrupts its fiber afterwards, when the table is no longer locked.
  */
 export class FlightTable {
-  /** Every group with a flight that has no outcome yet, registered or not. */
-  readonly groups = new Set<FlightGroup>()
-  private readonly byNamespace = new Map<Namespace, Map<Id, Flight>>()
+  /** Every group with a flight that has no outcome yet, registered or not. Each knows its `place` here. */
+  private readonly live: Array<FlightGroup> = []
+  private readonly byKey = new FlightsByKey()
   private readonly byTag = new Map<string, Set<Watcher>>()
+
+  get groups(): ReadonlyArray<FlightGroup> {
+    return this.live
+  }
+
+  add(group: FlightGroup): void {
+    group.place = this.live.push(group) - 1
+  }
 
   /** One that has its outcome is about to be completed, and is not to be joined. */
   get(namespace: Namespace, id: Id): Flight | undefined {
-    const flight = this.byNamespace.get(namespace)?.get(id)
+    const flight = this.byKey.get(namespace, id)
     if (flight?.outcome === undefined) return flight
     this.unregister(flight)
     return undefined
@@ -30,10 +39,7 @@ export class FlightTable {
 
   /** The key has no flight. Invalidating any of `tags` will unregister this one. */
   register(flight: Flight, tags: ReadonlyArray<string>): void {
-    const { namespace } = flight.group
-    const flights = this.byNamespace.get(namespace)
-    if (flights === undefined) this.byNamespace.set(namespace, new Map([[flight.id, flight]]))
-    else flights.set(flight.id, flight)
+    this.byKey.add(flight)
     flight.current = true
     if (tags.length === 0) return
     flight.watchedTags = tags
@@ -43,13 +49,13 @@ export class FlightTable {
   unregister(flight: Flight): void {
     if (!flight.current) return
     flight.current = false
-    this.byNamespace.get(flight.group.namespace)?.delete(flight.id)
+    this.byKey.remove(flight)
     if (flight.watchedTags !== undefined) this.unindex(flight, flight.watchedTags)
   }
 
   /** Invalidating any of `tags` will unregister the group's flights. */
   watch(group: FlightGroup, tags: ReadonlyArray<string>): void {
-    if (!this.groups.has(group)) return
+    if (group.place === undefined) return
     group.watchedTags ??= new Set()
     for (const tag of tags) group.watchedTags.add(tag)
     this.index(group, tags)
@@ -105,7 +111,7 @@ export class FlightTable {
   }
 
   takeNamespaces(namespaces: ReadonlyArray<Namespace>): Array<Flight> {
-    return this.take(namespaces.flatMap((namespace) => [...(this.byNamespace.get(namespace)?.values() ?? [])]))
+    return this.take(namespaces.flatMap((namespace) => this.byKey.allIn(namespace)))
   }
 
   takeTags(tags: ReadonlyArray<string>): Array<Flight> {
@@ -133,7 +139,13 @@ export class FlightTable {
   }
 
   private forget(group: FlightGroup): void {
-    this.groups.delete(group)
+    if (group.place === undefined) return
+    const last = this.live.pop() as FlightGroup
+    if (last !== group) {
+      this.live[group.place] = last
+      last.place = group.place
+    }
+    group.place = undefined
     this.unwatch(group)
   }
 
@@ -176,7 +188,7 @@ export class Flights {
       if (this.ended !== undefined) table.complete(this.ended)
       this.ended = undefined
       const result = change(table)
-      this.running = table.groups.size
+      this.running = table.groups.length
       return [result, table]
     })
     return withoutPause(fiber, modified)

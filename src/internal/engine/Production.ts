@@ -1,20 +1,20 @@
 /** One call of the user's function for the flights that are to be computed here, and what becomes of its result. */
-import type * as Cause from "effect/Cause"
+import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type { Ending } from "../contract/backend.js"
 import { type Job, Unanswered } from "../contract/job.js"
 import { drawShare, MAX_TAGS, makeEntry } from "../contract/lifetime.js"
 import { type Entry, expiryOf, type Id, plainEntry } from "../data/entry.js"
-import { chain, eagerly, forAll, isDone } from "../runtime/eager.js"
+import { chain, forAll, isDone } from "../runtime/eager.js"
 import { interruptedExit, isInterruptedOnly } from "../runtime/effect.js"
 import { type AnyFiber, nowOf } from "../runtime/fiber.js"
 import { ALWAYS, type Moment, moment, NEVER } from "../runtime/time.js"
+import { ComputeRun, type Recipient, type Result } from "./ComputeRun.js"
 import { Dependencies } from "./Dependencies.js"
 import type { OpenNamespace } from "./Engine.js"
 import type { Flight, FlightGroup } from "./Flight.js"
 import { replacing } from "./invalidate.js"
-import { type Result, runCompute } from "./runCompute.js"
 import type { Transaction } from "./surroundings.js"
 
 const TOO_MANY = `has more than ${MAX_TAGS} tags and dependencies, so it was not stored`
@@ -32,7 +32,8 @@ export interface Task {
 
 const inputOf = ({ request }: Flight): unknown => (request.guard === undefined ? request.input : request.guard.take())
 
-export class Production {
+/** Gives each flight its outcome, and goes on to `next`. */
+export class Production implements Recipient {
   private readonly beganAt: Moment = moment()
   private readonly dependencies: Dependencies
   private readonly inputs: Array<unknown>
@@ -44,7 +45,8 @@ export class Production {
   constructor(
     private readonly task: Task,
     private readonly fiber: AnyFiber,
-    private readonly flights: ReadonlyArray<Flight>
+    private readonly flights: ReadonlyArray<Flight>,
+    private readonly next: () => Effect.Effect<void>
   ) {
     const { open, job, group, transaction } = task
     this.dependencies = new Dependencies(open, group, flights, job.lifetime.inherit === true, transaction)
@@ -58,28 +60,26 @@ export class Production {
     })
   }
 
-  /** Gives each flight its outcome, and goes on to `next`. */
-  run(now: number, next: () => Effect.Effect<void>): Effect.Effect<void> {
+  run(now: number): Effect.Effect<void> {
     const { open, job, group } = this.task
-    if (group.abandoned) return chain(this.conclude(interruptedExit, now), next)
+    if (group.abandoned) return this.receive(interruptedExit, now)
     group.isComputing = true
     group.isBatch = this.inputs.length > 1
-    return runCompute(open, this.fiber, job.compute, this.inputs, this.dependencies, now, (result, endMillis) =>
-      chain(this.conclude(result, endMillis), next)
-    )
+    return new ComputeRun(open, this.fiber, job.compute, this.inputs, now, this).start(this.dependencies)
   }
 
-  private conclude(result: Result, now: number): Effect.Effect<unknown> {
+  receive(result: Result, now: number): Effect.Effect<void> {
     this.task.group.isComputing = false
     this.dependencies.end()
     for (const flight of this.flights) {
       if (flight.request.guard?.isIntact() === false) this.changed = (this.changed ?? new Set<Flight>()).add(flight)
     }
-    return forAll(this.flights, (flight, index) => {
+    const concluded = forAll(this.flights, (flight, index) => {
       if (result._tag === "Failure") return this.fail(flight, result.cause)
       const value = result.value[this.places?.[index] ?? 0]
       return Unanswered.is(value) ? this.fail(flight, value.cause) : this.deliver(flight, value, now)
     })
+    return chain(concluded, this.next)
   }
 
   private deliver(
@@ -92,15 +92,18 @@ export class Production {
     if (share === undefined)
       return Effect.flatMap(drawShare(lifetime), (drawn) => this.deliver(flight, value, now, drawn))
     const { dependencies } = this
-    let entry: Entry | undefined
-    const settled = eagerly(() => {
+    let entry: Entry
+    let settled: Effect.Effect<Ending>
+    try {
       entry = dependencies.attachTo(makeEntry(value, flight.tags, lifetime, share, now, dependencies.freshUntil))
-      return this.store(flight, entry, now)
-    })
+      settled = this.store(flight, entry, now)
+    } catch (defect) {
+      // The user's `ttl` or `sizeOf` threw.
+      return this.fail(flight, Cause.die(defect))
+    }
     if (isDone(settled)) return this.complete(flight, Exit.succeed(value), entry, settled.value)
     const onSuccess = (ending: Ending): Effect.Effect<unknown> =>
       this.complete(flight, Exit.succeed(value), entry, ending)
-    // It fails if the user's `ttl` or `sizeOf` threw.
     return Effect.matchCauseEffect(settled, { onSuccess, onFailure: (cause) => this.fail(flight, cause) })
   }
 
@@ -108,26 +111,28 @@ export class Production {
   private store(flight: Flight, entry: Entry, now: number): Effect.Effect<Ending> {
     const { open } = this.task
     const { dependencies } = this
-    const { lease, unleased } = flight
-    const release = (): Effect.Effect<Ending> => flight.release(now)
-    if (!flight.current || dependencies.isOutdated) return release()
+    if (!flight.current || dependencies.isOutdated) return flight.release(now)
     if (!this.isIntact(flight))
-      return Effect.flatMap(open.engine.reporter.unstored(open.namespace, KEY_CHANGED), release)
+      return Effect.flatMap(open.engine.reporter.unstored(open.namespace, KEY_CHANGED), () => flight.release(now))
 
     open.engine.failures.forgetKey(open.namespace, flight.id)
     const isTooLarge = dependencies.exceedsLimit(flight)
-    if (!isTooLarge && dependencies.lacksTokens(flight)) return release()
+    if (!isTooLarge && dependencies.lacksTokens(flight)) return flight.release(now)
     const kept = !isTooLarge && now < expiryOf(entry) ? entry : undefined
-    const settle = (): Effect.Effect<Ending> => {
-      if (lease !== undefined) return lease.settle(kept, now, kept ? undefined : dependencies.basisOf(flight))
-      if (kept !== undefined && flight.current && unleased.asOf === ALWAYS)
-        open.entries.keepOffline?.(flight, kept, now)
-      return Exit.succeed(unleased)
-    }
-    const settled = flight.forced ? replacing(open, this.fiber, flight.id, settle) : settle()
+    const settled = flight.forced
+      ? replacing(open, this.fiber, flight.id, () => this.settle(flight, kept, now))
+      : this.settle(flight, kept, now)
     if (!isTooLarge) return settled
     const warned = open.engine.reporter.unstored(open.namespace, TOO_MANY)
     return Effect.flatMap(settled, (ending) => Effect.as(warned, { ...ending, stored: false }))
+  }
+
+  private settle(flight: Flight, kept: Entry | undefined, now: number): Effect.Effect<Ending> {
+    const { lease, unleased } = flight
+    if (lease !== undefined) return lease.settle(kept, now, kept ? undefined : this.dependencies.basisOf(flight))
+    if (kept !== undefined && flight.current && unleased.asOf === ALWAYS)
+      this.task.open.entries.keepOffline?.(flight, kept, now)
+    return Exit.succeed(unleased)
   }
 
   private fail(flight: Flight, cause: Cause.Cause<unknown>): Effect.Effect<unknown> {

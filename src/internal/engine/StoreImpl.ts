@@ -7,7 +7,7 @@ import * as SynchronizedRef from "effect/SynchronizedRef"
 import type { Backend } from "../contract/backend.js"
 import { guardKey } from "../contract/InputGuard.js"
 import { idOf } from "../contract/idOf.js"
-import { computeMany, computeOne, type Job, type Request } from "../contract/job.js"
+import { ComputeEffect, computeMany, type Job, type Request } from "../contract/job.js"
 import { asOptions, decodeLifetime, decodeTags, drawShare, makeEntry, tagIds } from "../contract/lifetime.js"
 import { Namespace } from "../contract/Namespace.js"
 import { badOption } from "../contract/options.js"
@@ -41,7 +41,7 @@ const requestFor = (operation: string, id: Id, key: unknown, given: unknown): Re
 })
 
 const jobFor = (operation: string, compute: Compute, given: unknown): Job => ({
-  compute: computeOne(() => compute),
+  compute: new ComputeEffect(compute),
   lifetime: decodeLifetime(operation, asOptions(given))
 })
 

@@ -126,7 +126,7 @@ const round = (
     const ready = isCleared.length === 1 && isCleared[0] ? flights : flights.filter((_, index) => isCleared[index])
     return ready.length === 0
       ? Exit.void
-      : new Production(task, fiber, ready).run(nowOf(fiber), () => complete(task, fiber, ready))
+      : new Production(task, fiber, ready, () => complete(task, fiber, ready)).run(nowOf(fiber))
   }
 
   return chain(forAll(flights, claim), () => {

@@ -186,7 +186,7 @@ class Waiter {
       hasStarter: startsNow,
       group: new FlightGroup(open.namespace, this.launch, this.runSync)
     }
-    table.groups.add(task.group)
+    table.add(task.group)
     if (startsNow) this.tasks.push(task)
     return task
   }

@@ -4,10 +4,10 @@
  * becomes of its result is still `Production`'s to decide, and later callers join its flight as any other.
  */
 import * as Effect from "effect/Effect"
-import * as Exit from "effect/Exit"
 import type { Outcome } from "../contract/handle.js"
 import type { Job, Request } from "../contract/job.js"
 import { chain, isDone } from "../runtime/eager.js"
+import { afterExit } from "../runtime/effect.js"
 import type { AnyFiber } from "../runtime/fiber.js"
 import { type Launch, runSyncOf, withLaunch } from "../runtime/fork.js"
 import type { OpenNamespace } from "./Engine.js"
@@ -15,8 +15,7 @@ import { Flight, FlightGroup } from "./Flight.js"
 import type { FlightTable } from "./FlightTable.js"
 import { leaveFlights } from "./leave.js"
 import { Production } from "./Production.js"
-
-type Answer = Effect.Effect<unknown, unknown>
+import { type Answer, resolveAlone } from "./resolve.js"
 
 /** `undefined` if another fiber has got there first. */
 const start = (
@@ -32,7 +31,7 @@ const start = (
   const claim = entries.claim(flight, now)
   if (!isDone(claim) || claim.value._tag !== "Lease") return undefined
   flight.lease = claim.value
-  table.groups.add(flight.group)
+  table.add(flight.group)
   table.register(flight, request.tags)
   table.join(flight)
   namespace.misses.add(1)
@@ -45,30 +44,24 @@ const answerOf = (flight: Flight): Answer => {
   return exit
 }
 
-export const plainMiss = (
-  open: OpenNamespace,
-  fiber: AnyFiber,
-  request: Request,
-  job: Job,
-  now: number,
-  otherwise: () => Answer
-): Answer =>
+export const plainMiss = (open: OpenNamespace, fiber: AnyFiber, request: Request, job: Job, now: number): Answer =>
   Effect.uninterruptibleMask((restore) =>
     withLaunch(fiber, job.origin, false, (launch) => {
       const { flights } = open.engine
       const started = flights.modify(fiber, (table) => start(open, table, request, launch, runSyncOf(fiber), now))
       return Effect.flatMap(started, (flight): Answer => {
-        if (flight === undefined) return restore(Effect.suspend(otherwise))
+        if (flight === undefined) return restore(Effect.suspend(() => resolveAlone(open, job, fiber, request)))
         const { group } = flight
         const task = { open, job, group, transaction: undefined, hasStarter: true }
         group.fiber.start((own) =>
-          new Production(task, own, group.flights).run(now, () => flights.completeSoon(own, flight))
+          new Production(task, own, group.flights, () => flights.completeSoon(own, flight)).run(now)
         )
         if (flight.isOver) return answerOf(flight)
-        return Effect.matchCauseEffect(restore(group.fiber.await()), {
-          onSuccess: () => answerOf(flight),
-          onFailure: (cause) => chain(leaveFlights(open, fiber, group.flights, undefined), () => Exit.failCause(cause))
-        })
+        return afterExit(restore(group.fiber.await()), (exit) =>
+          exit._tag === "Success"
+            ? answerOf(flight)
+            : chain(leaveFlights(open, fiber, group.flights, undefined), () => exit)
+        )
       })
     })
   )

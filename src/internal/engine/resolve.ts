@@ -2,23 +2,21 @@
 import type * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import type { Found, Lookup } from "../contract/backend.js"
+import type { Found } from "../contract/backend.js"
 import type { Need, Outcome } from "../contract/handle.js"
 import type { Job, Request } from "../contract/job.js"
 import { MAX_TIMER_MILLIS } from "../contract/options.js"
 import type { StoreError } from "../contract/StoreError.js"
-import { type Entry, type Id, isFresh, plainEntry } from "../data/entry.js"
-import { chain, chainEither, eagerly, isDone } from "../runtime/eager.js"
-import { callback, isInterruptedOnly } from "../runtime/effect.js"
+import { type Entry, plainEntry } from "../data/entry.js"
+import { chainEither, isDone } from "../runtime/eager.js"
+import { isInterruptedOnly } from "../runtime/effect.js"
 import { type AnyFiber, nowOf } from "../runtime/fiber.js"
 import { type Moment, moment } from "../runtime/time.js"
-import { hasTracer } from "../runtime/tracing.js"
 import { batcherOf } from "./Batcher.js"
 import type { OpenNamespace } from "./Engine.js"
 import type { Flight } from "./Flight.js"
 import { limitHold } from "./hold.js"
 import { awaitAll, type Caller, joinOrStart, race } from "./joinOrStart.js"
-import { plainMiss } from "./plainMiss.js"
 import { readEntries } from "./read.js"
 import { heirIn, type Surroundings, surroundingsOf, transactionIn } from "./surroundings.js"
 import { bypassesCache } from "./transaction.js"
@@ -36,9 +34,9 @@ interface Failed {
   readonly flight?: Flight
 }
 
-type Answer = Effect.Effect<unknown, unknown>
+export type Answer = Effect.Effect<unknown, unknown>
 
-const goOnWithout = ({ engine, namespace }: OpenNamespace, error: StoreError, next: () => Answer): Answer =>
+export const goOnWithout = ({ engine, namespace }: OpenNamespace, error: StoreError, next: () => Answer): Answer =>
   Effect.flatMap(engine.reporter.storeError(namespace, error), next)
 
 /** Whether `staleIfError` allows the entry. */
@@ -262,45 +260,14 @@ export const resolve = (
 
 const first = (values: ReadonlyArray<unknown>): unknown => values[0]
 
-/** `resolve` for one key. A hit in a remote store makes no job, and does not mind bad options. */
-export const resolveOne = (
+export const resolveAlone = (open: OpenNamespace, job: Job, fiber: AnyFiber, request: Request): Answer =>
+  resolve(open, job, fiber, [request], first)
+
+/** `resolveAlone`, for a key whose entry has been read already. */
+export const resolveFound = (
   open: OpenNamespace,
+  job: Job,
   fiber: AnyFiber,
-  id: Id,
-  key: unknown,
-  makeRequest: () => Request,
-  job: Job | (() => Job)
-): Answer => {
-  const { engine, entries, namespace } = open
-  const makeJob = (): Job => (typeof job === "function" ? job() : job)
-  const surroundings = surroundingsOf(fiber)
-  const isBatched = typeof job !== "function" && job.maxBatchSize !== undefined
-  const inFull = (request: Request): Answer => resolve(open, makeJob(), fiber, [request], first)
-  if (engine.backend.memory !== undefined && entries.near !== undefined) {
-    const request = makeRequest()
-    if (isBatched || surroundings !== undefined) return inFull(request)
-    const now = nowOf(fiber)
-    const isAbsent = entries.near.table.read(entries.near, id, now, false) === undefined
-    return isAbsent && engine.failures.recall(namespace, id, now) === undefined
-      ? plainMiss(open, fiber, request, makeJob(), now, () => inFull(request))
-      : inFull(request)
-  }
-  const made = eagerly(() => Exit.succeed(makeRequest()))
-  const lookup: Lookup = isDone(made) ? made.value : { id, key }
-  if (isBatched || engine.closed || surroundings?.watchesReads) return chain(made, inFull)
-  const classify = (found: Found | undefined): Answer =>
-    chain(made, (request) => new Resolution(open, makeJob(), fiber, [request], first).classify(found))
-  const onEntry = (entry: Entry | undefined): Answer => {
-    if (!isFresh(entry, nowOf(fiber))) return classify([entry])
-    namespace.hits.add(1)
-    return Exit.succeed(entry.value)
-  }
-  const onError = (error: StoreError): Answer => goOnWithout(open, error, () => classify(undefined))
-  const { readOne } = entries
-  if (readOne === undefined || hasTracer(fiber)) {
-    return chainEither(entries.read([lookup], nowOf(fiber), true), (found) => onEntry(found[0]), onError)
-  }
-  return callback<unknown, unknown>((resume) =>
-    readOne(lookup, (found) => resume(eagerly(() => chainEither(found, onEntry, onError))))
-  )
-}
+  request: Request,
+  found: Found | undefined
+): Answer => new Resolution(open, job, fiber, [request], first).classify(found)

@@ -82,7 +82,9 @@ export const withoutPause = <A>(fiber: AnyFiber, effect: Effect.Effect<A>): Effe
     ? effect
     : Effect.withMaxOpsBeforeYield(effect, Number.MAX_SAFE_INTEGER)
 
-export const makeScope = (): Effect.Effect<Scope.CloseableScope> => Scope.make()
+/** Makes a Scope, which `use` has to close. */
+export const withScope = (use: (scope: Scope.Scope) => Effect.Effect<void>): Effect.Effect<void> =>
+  Effect.flatMap(Scope.make(), use)
 
 export const closeScope = (scope: Scope.Scope, exit: Exit.Exit<unknown, unknown>): Effect.Effect<void> =>
   Scope.close(scope as Scope.CloseableScope, exit)
@@ -91,17 +93,19 @@ export const closeScope = (scope: Scope.Scope, exit: Exit.Exit<unknown, unknown>
 export const furnish = (fiber: AnyFiber, scope: Scope.Scope, span: Tracer.Span, local: Local): Effect.Effect<void> => {
   const services = new Map(fiber.currentContext.unsafeMap)
   services.set(Scope.Scope.key, scope).set(Tracer.ParentSpan.key, span)
-  const id = fiber.id()
   const requests = isolateRequests(fiber.getFiberRef(FiberRef.currentRequestCache))
-  return Effect.updateFiberRefs((_, refs) =>
-    FiberRefs.updateManyAs(refs, {
-      entries: [
-        [FiberRef.currentContext, [[id, Context.unsafeMake(services)]]],
-        [currentLocal, [[id, local]]],
-        [FiberRef.currentRequestCache, [[id, requests]]]
-      ]
-    })
-  )
+  // `FiberRefs.updateManyAs` would hash both contexts, to compare them.
+  return Effect.updateFiberRefs((id, refs) => {
+    const locals = new Map(refs.locals)
+    const set = <A>(ref: FiberRef.FiberRef<A>, value: A): void => {
+      const ancestors = locals.get(ref)?.filter(([owner]) => owner !== id) ?? []
+      locals.set(ref, [[id, value], ...ancestors])
+    }
+    set(FiberRef.currentContext, Context.unsafeMake(services))
+    set(currentLocal, local)
+    set(FiberRef.currentRequestCache, requests)
+    return FiberRefs.unsafeMake(locals)
+  })
 }
 
 export const restoreContext = (_fiber: AnyFiber, context: Context.Context<never>): Effect.Effect<void> =>

@@ -103,17 +103,19 @@ export const withoutPause = <A>(fiber: AnyFiber, effect: Effect.Effect<A>): Effe
     ? effect
     : Effect.provideService(effect, Scheduler.PreventSchedulerYield, true)
 
-export const makeScope = (): Effect.Effect<Scope.Scope> => Exit.succeed(Scope.makeUnsafe())
+/** Makes a Scope, which `use` has to close. */
+export const withScope = (use: (scope: Scope.Scope) => Effect.Effect<void>): Effect.Effect<void> =>
+  use(Scope.makeUnsafe())
 
 export const closeScope = (scope: Scope.Scope, exit: Exit.Exit<unknown, unknown>): Effect.Effect<void> =>
   Scope.closeUnsafe(scope as Scope.Closeable, exit) ?? Exit.void
 
 /** Gives the fiber that runs it a Scope, a span and its local value. */
 export const furnish = (fiber: AnyFiber, scope: Scope.Scope, span: Tracer.Span, local: Local): Effect.Effect<void> => {
-  const scoped = Context.add(addLocal(fiber.context, local), Scope.Scope, scope)
+  const scoped = Context.addUnsafe(addLocal(fiber.context, local), Scope.Scope.key, scope)
   // The fiber updates what it has cached of its context cheaply when a span is the only change.
   fiber.setContext(scoped)
-  fiber.setContext(Context.add(scoped, Tracer.ParentSpan, span))
+  fiber.setContext(Context.addUnsafe(scoped, Tracer.ParentSpan.key, span))
   return Exit.void
 }
 

@@ -18,7 +18,7 @@ const SPARE = `${NAME}/`
 
 interface Held {
   readonly local: Local
-  readonly spare: Context.Key<never, Held>
+  readonly spare: string
   /** How many are around it. */
   readonly depth: number
 }
@@ -29,12 +29,12 @@ const Current = /* @__PURE__ */ Context.Reference<Held | undefined>(NAME, { defa
 const SPARE_COUNT = 4093
 /** Deeper ones take over the spare key of the one around them, so that a Context does not grow with the depth. */
 const MAX_SPARES_IN_CONTEXT = 16
-const spares: Array<Held["spare"]> = []
+const spares: Array<string> = []
 let turn = 0
 
-const nextSpare = (): Held["spare"] => {
+const nextSpare = (): string => {
   turn = (turn + 1) % SPARE_COUNT
-  spares[turn] ??= Context.Service<never, Held>(SPARE + turn)
+  spares[turn] ??= SPARE + turn
   return spares[turn]
 }
 
@@ -59,7 +59,7 @@ export const addLocal = <R>(context: Context.Context<R>, local: Local): Context.
     depth,
     spare: outer !== undefined && depth >= MAX_SPARES_IN_CONTEXT ? outer.spare : nextSpare()
   }
-  return Context.add(Context.add(context, Current, held), held.spare, held)
+  return Context.addUnsafe<R, never, Held>(Context.addUnsafe<R, never, Held>(context, NAME, held), held.spare, held)
 }
 
 export const withLocal = <A, E, R>(effect: Effect.Effect<A, E, R>, local: Local): Effect.Effect<A, E, R> =>

@@ -1,5 +1,5 @@
 // `node scripts/test-on-node.js 22` runs the tests that need no server on that version of Node, on both majors of
-// Effect. Further arguments go to vitest.
+// Effect unless EFFECT_MAJOR names one. Further arguments go to vitest.
 import { spawnSync } from "node:child_process"
 import { delimiter, join } from "node:path"
 import { installBinaries } from "./binaries.js"

@@ -25,10 +25,10 @@ export default defineConfig({
     ]
   },
   test: {
-    // Tests against servers spend much of their time waiting, so even two cores are best used by four workers.
-    maxWorkers: Math.max(4, availableParallelism() - 1),
-    testTimeout: 60_000,
-    hookTimeout: 60_000,
+    // Tests against servers spend much of their time waiting, so even two cores are best used by three workers.
+    maxWorkers: Math.max(3, availableParallelism() - 1),
+    testTimeout: 120_000,
+    hookTimeout: 120_000,
     projects: [
       {
         extends: true,

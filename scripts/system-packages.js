@@ -1,7 +1,9 @@
 // Makes sure that programs are on the PATH: installs their packages where it may, and otherwise says how to.
+// Run as a script, it does so for every program that the checks need.
 import { execSync } from "node:child_process"
 import { existsSync, readdirSync } from "node:fs"
 import { delimiter, join } from "node:path"
+import { fileURLToPath } from "node:url"
 
 const PACKAGES = {
   "redis-server": { apt: "redis-server", brew: "redis" },
@@ -48,3 +50,5 @@ export const requirePrograms = (...names) => {
   console.error(`Missing: ${missing.join(", ")}. Installing with: ${command}`)
   execSync(command, { stdio: ["ignore", 2, 2] })
 }
+
+if (process.argv[1] === fileURLToPath(import.meta.url)) requirePrograms(...Object.keys(PACKAGES))

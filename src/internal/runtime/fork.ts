@@ -98,8 +98,8 @@ export const furnish = (fiber: AnyFiber, scope: Scope.Scope, span: Tracer.Span, 
   return Effect.updateFiberRefs((id, refs) => {
     const locals = new Map(refs.locals)
     const set = <A>(ref: FiberRef.FiberRef<A>, value: A): void => {
-      const ancestors = locals.get(ref)?.filter(([owner]) => owner !== id) ?? []
-      locals.set(ref, [[id, value], ...ancestors])
+      const stack = locals.get(ref) ?? []
+      locals.set(ref, [[id, value], ...(stack[0]?.[0] === id ? stack.slice(1) : stack)])
     }
     set(FiberRef.currentContext, Context.unsafeMake(services))
     set(currentLocal, local)

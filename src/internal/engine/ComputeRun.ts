@@ -11,7 +11,7 @@ import { type AnyFiber, clockOf, contextOf, millisOn } from "../runtime/fiber.js
 import { closeScope, furnish, restoreContext, withScope } from "../runtime/fork.js"
 import { endComputeSpan, withComputeSpan } from "../runtime/tracing.js"
 import type { OpenNamespace } from "./Engine.js"
-import { type Surroundings, surroundingsOf } from "./surroundings.js"
+import { announce, type Surroundings, surroundingsOf } from "./surroundings.js"
 
 /** One value for each input. */
 export type Result = Exit.Exit<ReadonlyArray<unknown>, unknown>
@@ -54,6 +54,7 @@ export class ComputeRun {
   private runIn(scope: Scope.Scope, span: Tracer.Span, surroundings: Surroundings): Effect.Effect<void> {
     // A span may work out its trace's id only when asked, from its parent's. Asking now keeps that chain short.
     if (surroundingsOf(this.fiber) !== undefined) void span.traceId
+    announce(surroundings)
     const furnished = furnish(this.fiber, scope, span, surroundings)
     const body = isDone(furnished) ? this.call() : Effect.flatMap(furnished, () => this.call())
     return afterExit(body, (exit) => this.close(scope, span, exit))

@@ -11,7 +11,7 @@ import { type AnyFiber, nowOf, withFiber } from "../runtime/fiber.js"
 import type { Engine, OpenNamespace } from "./Engine.js"
 import { outcomeOf, refresh } from "./refresh.js"
 import { resolveInMemory, resolveRemotely } from "./resolveOne.js"
-import { addTags, detectDependencies, surroundingsOf } from "./surroundings.js"
+import { addTags, detectDependencies, isWatched } from "./surroundings.js"
 
 /** The engine's side of a `NamespaceHandle`, which documents each member. */
 export class EngineHandle implements NamespaceHandle, OpenNamespace {
@@ -39,7 +39,7 @@ export class EngineHandle implements NamespaceHandle, OpenNamespace {
 
   hit(id: Id, fiber: AnyFiber): unknown {
     const { near } = this
-    if (near === undefined || surroundingsOf(fiber)?.watchesReads === true) return ABSENT
+    if (near === undefined || isWatched(fiber)) return ABSENT
     const value = near.table.fresh(near, id, nowOf(fiber))
     if (value !== ABSENT) near.owner.hits.add(1)
     return value

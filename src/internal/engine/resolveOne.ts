@@ -13,7 +13,7 @@ import { hasTracer } from "../runtime/tracing.js"
 import type { OpenNamespace } from "./Engine.js"
 import { plainMiss } from "./plainMiss.js"
 import { type Answer, goOnWithout, resolveAlone, resolveFound } from "./resolve.js"
-import { surroundingsOf } from "./surroundings.js"
+import { isWatched, surroundingsOf } from "./surroundings.js"
 
 export const resolveInMemory = (
   open: OpenNamespace,
@@ -46,7 +46,7 @@ export const resolveRemotely = (
   const isBatched = typeof job !== "function" && job.maxBatchSize !== undefined
   const made = eagerly(() => Exit.succeed(makeRequest()))
   const lookup: Lookup = isDone(made) ? made.value : { id, key }
-  if (isBatched || engine.closed || surroundingsOf(fiber)?.watchesReads)
+  if (isBatched || engine.closed || isWatched(fiber))
     return chain(made, (request) => resolveAlone(open, makeJob(), fiber, request))
   const classify = (found: Found | undefined): Answer =>
     chain(made, (request) => resolveFound(open, makeJob(), fiber, request, found))

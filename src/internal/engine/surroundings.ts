@@ -45,6 +45,25 @@ export interface Surroundings extends Local {
 
 export const surroundingsOf = (fiber: AnyFiber): Surroundings | undefined => localOf(fiber) as Surroundings | undefined
 
+const WATCHING = Symbol.for("effect-cache-store/watching")
+
+/** Shared by every copy of this package, as the surroundings are. */
+const sharedWatching = (): { hasBegun: boolean } => {
+  const shared = globalThis as { [WATCHING]?: { hasBegun: boolean } }
+  shared[WATCHING] ??= { hasBegun: false }
+  return shared[WATCHING]
+}
+
+const watching = /* @__PURE__ */ sharedWatching()
+
+/** To be called before a fiber is given these surroundings. */
+export const announce = (surroundings: Surroundings): void => {
+  watching.hasBegun ||= surroundings.watchesReads
+}
+
+/** Until a program first inherits or opens a transaction, its hits do not pay for looking. */
+export const isWatched = (fiber: AnyFiber): boolean => watching.hasBegun && surroundingsOf(fiber)?.watchesReads === true
+
 export const transactionIn = (surroundings: Surroundings | undefined): Transaction | undefined =>
   surroundings?.transaction?.depth ? surroundings.transaction : undefined
 
@@ -62,6 +81,7 @@ export const within = <A, E, R>(
   const { dependent = outer?.dependent, transaction = outer?.transaction } = change
   const watchesReads = transaction !== undefined || dependent?.inherits === true
   const surroundings = { group: outer?.group, dependent, transaction, watchesReads, hasEnded: false }
+  announce(surroundings)
   const end = Effect.sync(() => {
     surroundings.hasEnded = true
   })

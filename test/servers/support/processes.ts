@@ -2,7 +2,7 @@
 import { spawn } from "node:child_process"
 import { createSocket } from "node:dgram"
 import { once } from "node:events"
-import { mkdtempSync, rmSync, writeFileSync } from "node:fs"
+import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs"
 import { connect, createServer } from "node:net"
 import { tmpdir } from "node:os"
 import { join } from "node:path"
@@ -10,6 +10,18 @@ import { setTimeout as sleep } from "node:timers/promises"
 import { Redis } from "ioredis"
 
 export const HOST = "127.0.0.1"
+
+/** A signal takes a moment to reach every thread, and one that still runs could answer a call. Linux shows when it has. */
+const freeze = (child) => {
+  const threads = `/proc/${child.pid}/task`
+  if (!child.kill("SIGSTOP") || !existsSync(threads)) return
+  const isRunning = (thread) => !/\) [TZ] /.test(readFileSync(join(threads, thread, "stat"), "utf8"))
+  const deadline = performance.now() + 10_000
+  while (readdirSync(threads).some(isRunning)) {
+    if (performance.now() > deadline) throw new Error(`process ${child.pid} did not stop`)
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1)
+  }
+}
 /** The path of another Redis or Valkey may be given, to run the tests on that. */
 const REDIS_SERVER = process.env.REDIS_SERVER ?? "redis-server"
 
@@ -95,7 +107,7 @@ export const startServer = async (program, argumentsFor) => {
       child.kill("SIGKILL")
       await once(child, "exit")
     },
-    freeze: () => child.kill("SIGSTOP"),
+    freeze: () => freeze(child),
     thaw: () => child.kill("SIGCONT"),
     async stop() {
       await server.kill()

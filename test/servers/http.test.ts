@@ -87,6 +87,15 @@ describe("a fleet", () => {
   })
 })
 
+describe("a local tier", () => {
+  rule("does not shorten the lifetime that a hit reports", function* () {
+    const openStore = () => open(fresh({ ...Memcached, tiered: { localTtl: "5 seconds" } }))
+    const { ask } = yield* siteOn(overNode, openStore)(numbered())
+    yield* ask()
+    expect((yield* ask()).report).toBe("pages; hit; ttl=60")
+  })
+})
+
 describe("beside the released version", () => {
   // On the real Clock, which the other process has too.
   live("each serves the other's pages and variants, and its invalidations reach them", function* () {

@@ -8,14 +8,16 @@
  */
 import * as Effect from "effect/Effect"
 import { handleOf } from "../../contract/handle.js"
-import { idOf } from "../../contract/idOf.js"
 import type { Lifetime, Limits } from "../../contract/lifetime.js"
+import type { Namespace } from "../../contract/Namespace.js"
 import type { Store } from "../../contract/Store.js"
 import type { StoreError } from "../../contract/StoreError.js"
 import type { Address, Entry } from "../../data/entry.js"
+import { ABSENT, type Partition } from "../../data/Table.js"
 import { catchAll } from "../../runtime/effect.js"
+import { Addresses } from "./Addresses.js"
 import { concerns, mayBeShown, type Occupant, occupantIn, type Page, usefulUntil } from "./occupant.js"
-import { OWNER, type Settings } from "./settings.js"
+import type { Settings } from "./settings.js"
 import type { Visit } from "./Visit.js"
 
 /** A power of two, so that an odd stride never comes back to a slot. */
@@ -97,6 +99,14 @@ const read = (
     })
   )
 
+/** The occupant of a slot in this process. Most are fresh and have their own times, and then no entry is built. */
+const heldIn = (near: Partition<Namespace>, { id }: Address, now: number): Occupant | undefined => {
+  const value = near.table.fresh(near, id, now)
+  if (value !== ABSENT && !(value as Page).inherits) return value as Occupant
+  const entry = near.table.read(near, id, now, value === ABSENT)
+  return entry && occupantIn(entry)
+}
+
 /** What is in the slot now. A store that does not answer has nothing. */
 export const reread = (store: Store, { id, key }: Address, now: number): Effect.Effect<Occupant | undefined> => {
   const { isClosed, reporter, namespace } = handleOf(store)
@@ -119,28 +129,30 @@ export const readShared = (
 }
 
 export class ResponseStore {
+  private readonly addresses: Addresses
+
   constructor(
     private readonly store: Store,
     readonly settings: Settings
-  ) {}
+  ) {
+    this.addresses = new Addresses(settings.keyPrefix)
+  }
 
   home(visit: Visit): Address {
-    return this.address(visit, probe(visit.selector(this.settings.vary), 0))
+    return this.addresses.recall(visit.target, probe(visit.selector(this.settings.vary), 0))
   }
 
   /** The visit's page, if it is fresh, may be shown, and is in this process where `search` would soon find it. */
   near(visit: Visit, home: Address, now: number): Page | undefined {
     const { near } = handleOf(this.store).entries
-    const first = near?.table.read(near, home.id, now, true)
-    if (near === undefined || first === undefined) return undefined
-    let entry: Entry | undefined = first
-    const selector = visit.selector((first.value as Occupant).vary)
-    for (let step = 0; step < PROBES && (entry.value as Occupant).selector !== selector; step++) {
-      entry = near.table.read(near, this.address(visit, probe(selector, step)).id, now, true)
-      if (entry === undefined) return undefined
+    let occupant = near && heldIn(near, home, now)
+    if (near === undefined || occupant === undefined) return undefined
+    const selector = visit.selector(occupant.vary)
+    for (let step = 0; step < PROBES && occupant.selector !== selector; step++) {
+      occupant = heldIn(near, this.addresses.recall(visit.target, probe(selector, step)), now)
+      if (occupant === undefined) return undefined
     }
-    const occupant = now < entry.freshUntil ? occupantIn(entry) : undefined
-    return mayBeShown(occupant, visit) ? occupant : undefined
+    return now < occupant.freshUntil && mayBeShown(occupant, visit) ? occupant : undefined
   }
 
   find(visit: Visit, home: Address, now: number): Effect.Effect<Place> {
@@ -161,9 +173,9 @@ export class ResponseStore {
     const ownAmong = (slots: ReadonlyArray<Slot>): Place | undefined => this.ownAmong(slots, visit)
     const first = occupantOf(home)
     const selector = visit.selector(first?.vary ?? this.settings.vary)
-    const series = Array.from({ length: PROBES }, (_, step) => this.address(visit, probe(selector, step))).filter(
-      ({ id }) => id !== home.address.id
-    )
+    const series = Array.from({ length: PROBES }, (_, step) =>
+      this.addresses.make(visit.target, probe(selector, step))
+    ).filter(({ id }) => id !== home.address.id)
     return Effect.gen(function* () {
       // The first slot of a series is the likely one, and reading it alone spares the bodies in the rest.
       const slots = first === undefined ? [] : yield* read(store, series.splice(0, 1), now, true)
@@ -188,10 +200,5 @@ export class ResponseStore {
   private ownAmong(slots: ReadonlyArray<Slot>, visit: Visit): Place | undefined {
     const slot = slots.find(({ entry }) => entry && concerns(entry.value as Occupant, visit, this.settings))
     return slot && { ...slot, state: "own", hasOtherVariants: false }
-  }
-
-  private address(visit: Visit, slot: number): Address {
-    const key = `${this.settings.keyPrefix}:${slot}\n${visit.target}`
-    return { id: idOf(OWNER, key), key }
   }
 }

@@ -4,7 +4,7 @@ import { directivesOf, type Fields } from "./fields.js"
 import type { Selectors } from "./selector.js"
 import type { Settings } from "./settings.js"
 import { type Shown, shownOf } from "./shown.js"
-import { targetOf } from "./target.js"
+import { type Target, targetOf } from "./target.js"
 import { urlOn } from "./urls.js"
 
 const hasCredentials = ({ headers, url }: Shown, { credentialParameters, unkeyedCredentials }: Settings): boolean => {
@@ -18,7 +18,7 @@ const hasCredentials = ({ headers, url }: Shown, { credentialParameters, unkeyed
 export class Visit {
   readonly shown: Shown
   /** The resource asked for. */
-  readonly target: string
+  readonly target: Target
   /** Whether it has a credential that is no part of the key, and so may share only `public` responses. */
   readonly hasCredentials: boolean
   private lastNames: ReadonlyArray<string> | undefined = undefined
@@ -42,6 +42,7 @@ export class Visit {
 
   /** Equal for requests that agree on these headers. */
   selector(names: ReadonlyArray<string>): string {
+    if (names.length === 0) return ""
     const last = this.lastNames
     if (last?.length !== names.length || names.some((name, index) => name !== last[index])) {
       this.lastSelector = this.selectors.of(names, this.shown.headers)

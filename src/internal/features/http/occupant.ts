@@ -32,6 +32,8 @@ export interface Page extends Common, Limits {
   readonly body: Uint8Array | undefined
   /** Only if the app gave a validator: the request headers that ask it whether the page still holds. */
   readonly conditions?: Fields
+  /** Its entry may be fresh for less time than this says. */
+  readonly inherits?: true
 }
 
 /**
@@ -79,11 +81,14 @@ export const usefulUntil = (occupant: Occupant): number => {
   return occupant.conditions === undefined ? end : end + CONFIRMABLE_MILLIS
 }
 
-/** The occupant of an entry. A page that inherits goes stale with the first of its parts, and its windows start then. */
+/**
+ * The occupant of an entry. A page that inherits goes stale with the first of its parts, and its windows start then.
+ * Any other page keeps its own times, even in a tier's short-lived copy.
+ */
 export const occupantIn = (entry: Entry): Occupant => {
   const occupant = entry.value as Occupant
   const { freshUntil } = entry
-  if (occupant._tag === "Pass" || occupant.freshUntil <= freshUntil) return occupant
+  if (occupant._tag === "Pass" || !occupant.inherits || occupant.freshUntil <= freshUntil) return occupant
   const moved = (end: number): number =>
     end === occupant.freshUntil ? freshUntil : Math.min(freshUntil + (end - occupant.freshUntil), entry.fallbackUntil)
   return {

@@ -32,8 +32,11 @@ const keepVary = (page: Page): Effect.Effect<void> =>
   })
 
 export class Replayer {
-  /** Building a response would be most of the cost of a hit. It is weak, so that an evicted page takes its own along. */
-  private ready = new WeakMap<Page, Ready>()
+  /**
+   * Building a response would be most of the cost of a hit. This goes by a page's headers, which its copies share and no
+   * other page has. It is weak, so that an evicted page takes its response along.
+   */
+  private ready = new WeakMap<Page["headers"], Ready>()
   private readyCount = 0
 
   constructor(private readonly label: string) {}
@@ -53,14 +56,14 @@ export class Replayer {
   hit(page: Page, visit: Visit, fiber: AnyFiber, now: number): Effect.Effect<HttpServerResponse> {
     const age = ageOf(page, now)
     const ttl = Math.ceil((page.freshUntil - now) / 1000)
-    let ready = this.ready.get(page)
+    let ready = this.ready.get(page.headers)
     if (ready?.age !== age || ready.ttl !== ttl) {
       if (ready === undefined && ++this.readyCount > MAX_READY) {
         this.ready = new WeakMap()
         this.readyCount = 1
       }
       ready = { response: quickToSend(this.build(page, "hit", now)), age, ttl }
-      this.ready.set(page, ready)
+      this.ready.set(page.headers, ready)
     }
     return this.deliver(page, visit, ready.response, fiber, now)
   }

@@ -30,8 +30,8 @@ export class Selectors {
   private recent: Node = { selector: undefined, next: undefined }
   private size = 0
 
+  /** There is at least one name. */
   of(names: ReadonlyArray<string>, headers: Fields): string {
-    if (names.length === 0) return ""
     if (this.size > MAX_REMEMBERED) {
       this.recent = { selector: undefined, next: undefined }
       this.size = 0

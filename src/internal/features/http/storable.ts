@@ -119,7 +119,8 @@ export const makePage = (settings: Settings, visit: Visit, candidate: Candidate,
     statusText: response.statusText,
     headers: endToEnd(response.headers),
     body: bytesOf(response.body),
-    ...(conditions === undefined ? {} : { conditions })
+    ...(conditions === undefined ? {} : { conditions }),
+    ...(settings.inherit ? { inherits: true as const } : {})
   } as const
   if (!(now < usefulUntil(described))) return "expired"
 

@@ -1,11 +1,17 @@
-/**
- * The text that stands for a resource in a key. It covers all that tells the app which resource is meant. No header or
- * URL can hold a line break, so its parts cannot run into each other. The text is part of the stored format.
- */
+/** All that tells the app which resource a request is for. Its text is part of the stored format. */
 import { type AnyFiber, serviceOf } from "../../runtime/fiber.js"
 import { type HttpServerRequest, protocolOf, RouteContext } from "../../runtime/http.js"
 import type { Shown } from "./shown.js"
 import { forwardedValues, hostIn, pathIn } from "./urls.js"
+
+export interface Target {
+  readonly host: string
+  readonly forwardedHost: string
+  readonly forwardedProto: string
+  readonly url: string
+  /** What a proxy or a rewrite adds. */
+  readonly rest: string
+}
 
 /** Further headers by which a proxy says what the client asked for, and a middleware inside the cache may act. */
 const PROXY_HEADERS = [
@@ -51,9 +57,24 @@ const rewritePart = (request: HttpServerRequest, { sentUrl, url }: Shown, fiber:
   return `\nas ${JSON.stringify([url, found?.route.path, prefix, found?.params])}`
 }
 
-export const targetOf = (request: HttpServerRequest, shown: Shown, fiber: AnyFiber): string => {
+export const targetOf = (request: HttpServerRequest, shown: Shown, fiber: AnyFiber): Target => {
   const { headers, sentUrl } = shown
-  const host = (hostIn(headers) ?? "").toLowerCase()
-  const main = `${host}\n${headers["x-forwarded-host"] ?? ""}\n${headers["x-forwarded-proto"] ?? ""}\n${sentUrl}`
-  return main + proxyPart(request, shown) + rewritePart(request, shown, fiber)
+  return {
+    host: hostIn(headers) ?? "",
+    forwardedHost: headers["x-forwarded-host"] ?? "",
+    forwardedProto: headers["x-forwarded-proto"] ?? "",
+    url: sentUrl,
+    rest: proxyPart(request, shown) + rewritePart(request, shown, fiber)
+  }
 }
+
+export const isSameTarget = (a: Target, b: Target): boolean =>
+  a.url === b.url &&
+  a.host === b.host &&
+  a.forwardedHost === b.forwardedHost &&
+  a.forwardedProto === b.forwardedProto &&
+  a.rest === b.rest
+
+/** No header or URL can hold a line break, so the parts cannot run into each other. */
+export const textOf = ({ host, forwardedHost, forwardedProto, url, rest }: Target): string =>
+  `${host.toLowerCase()}\n${forwardedHost}\n${forwardedProto}\n${url}${rest}`

@@ -7,7 +7,7 @@ import { lruCacheStore } from "../examples/adapters/lruCacheStore.js"
 import { temporaryFileStore } from "./support/files.js"
 import { memoryKeyValueStore } from "./support/major.js"
 
-const RULES = 152
+const RULES = 153
 
 const local = LRUStore.layer({ maxSize: 1000 })
 

@@ -2,7 +2,7 @@ import { assert } from "@effect/vitest"
 import * as Effect from "effect/Effect"
 import * as Fiber from "effect/Fiber"
 import * as Option from "effect/Option"
-import { forkChild, serviceKey } from "../runtime/effect.js"
+import { forkChild, forkDetach, serviceKey } from "../runtime/effect.js"
 import { makeFiberLocal } from "../runtime/testing.js"
 import { COMPUTES } from "./computed.js"
 import { comesToHold, forEachCase, gives, type Rules, TTL } from "./kit.js"
@@ -41,6 +41,23 @@ export const context: Rules = {
           assert.strictEqual(yield* Tenant, "acme")
         })
         yield* locale.locally(Effect.provideService(request, Tenant, "acme"), "fr")
+      })
+    ),
+
+  "a caller that joins a fiber from a compute keeps its own Scope and span": (kit) =>
+    forEachCase(kit, COMPUTES, ({ store }, way) =>
+      Effect.gen(function* () {
+        const forked: Array<Fiber.Fiber<void>> = []
+        const compute = Effect.map(forkDetach(Effect.void), (fiber) => forked.push(fiber))
+        const { call } = yield* way(store, compute, { ttl: TTL })
+        const request = Effect.gen(function* () {
+          const [scope, span] = [yield* Effect.scope, yield* Effect.currentSpan]
+          yield* call
+          yield* Fiber.join(forked[0])
+          assert.isTrue((yield* Effect.scope) === scope, "the Scope is the caller's")
+          assert.isTrue((yield* Effect.currentSpan) === span, "the span is the caller's")
+        })
+        yield* Effect.withSpan(Effect.scoped(request), "request")
       })
     ),
 

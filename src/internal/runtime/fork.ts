@@ -89,7 +89,13 @@ export const withScope = (use: (scope: Scope.Scope) => Effect.Effect<void>): Eff
 export const closeScope = (scope: Scope.Scope, exit: Exit.Exit<unknown, unknown>): Effect.Effect<void> =>
   Scope.close(scope as Scope.CloseableScope, exit)
 
-/** Gives the fiber that runs it a Scope, a span and its local value, all in one change. */
+/**
+ * Gives the fiber that runs it a Scope, a span and its local value, all in one change.
+ *
+ * A ref keeps a stack of the values that each ancestor gave it. These take the place of the caller's, as they would if
+ * the compute ran in the caller's fiber. On top of it they would pass to whoever joins a child of the compute, and
+ * nested computes would copy ever longer stacks.
+ */
 export const furnish = (fiber: AnyFiber, scope: Scope.Scope, span: Tracer.Span, local: Local): Effect.Effect<void> => {
   const services = new Map(fiber.currentContext.unsafeMap)
   services.set(Scope.Scope.key, scope).set(Tracer.ParentSpan.key, span)
@@ -98,8 +104,8 @@ export const furnish = (fiber: AnyFiber, scope: Scope.Scope, span: Tracer.Span, 
   return Effect.updateFiberRefs((id, refs) => {
     const locals = new Map(refs.locals)
     const set = <A>(ref: FiberRef.FiberRef<A>, value: A): void => {
-      const stack = locals.get(ref) ?? []
-      locals.set(ref, [[id, value], ...(stack[0]?.[0] === id ? stack.slice(1) : stack)])
+      const [caller, ...older] = (locals.get(ref) ?? []).filter(([setter]) => setter !== id)
+      locals.set(ref, [[caller?.[0] ?? id, value], ...older])
     }
     set(FiberRef.currentContext, Context.unsafeMake(services))
     set(currentLocal, local)

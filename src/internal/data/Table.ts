@@ -50,6 +50,9 @@ export class Table<O extends Owner = Owner> {
   private readonly partitions = new Map<O, Partition<O>>()
   private removals: Array<[key: unknown, value: unknown, reason: RemovalReason, owner: O]> = []
   private closed = false
+  /** The last id that `fresh` did not find. A miss goes on to look for it three more times. */
+  private missedId: Id = 0
+  private missedHash = hashId(0)
   // Copied out of the options, whose shape differs from table to table.
   private readonly maxSize: number
   private readonly onRemove: TableOptions<O>["onRemove"]
@@ -85,15 +88,21 @@ export class Table<O extends Owner = Owner> {
   /** A hit: the value if it is fresh, marked as used. Otherwise `ABSENT`, and nothing has changed. */
   fresh(partition: Partition<O>, id: Id, now: number): unknown {
     const { slots } = this
-    const slot = partition.index.slots.find(id, hashId(id), slots.ids)
-    if (slot === NOT_FOUND || !(now < slots.freshUntil[slot]) || slots.tags?.isDropped(slot)) return ABSENT
+    const hash = hashId(id)
+    const slot = partition.index.slots.find(id, hash, slots.ids)
+    if (slot === NOT_FOUND) {
+      this.missedId = id
+      this.missedHash = hash
+      return ABSENT
+    }
+    if (!(now < slots.freshUntil[slot]) || slots.tags?.isDropped(slot)) return ABSENT
     this.policy?.touch(slot)
     return slots.values[slot]
   }
 
   /** The entry, fresh or stale, with a new list of its tags. Without `touch` nothing changes. */
   read(partition: Partition<O>, id: Id, now: number, touch: boolean): Entry | undefined {
-    const slot = partition.index.slots.find(id, hashId(id), this.slots.ids)
+    const slot = partition.index.slots.find(id, this.hashOf(id), this.slots.ids)
     if (slot === NOT_FOUND) return undefined
     const reason = this.reasonToDrop(slot, now)
     if (reason === undefined) {
@@ -115,7 +124,7 @@ export class Table<O extends Owner = Owner> {
     if (this.closed) return
     const { slots } = this
     const { index } = partition
-    const hash = hashId(id)
+    const hash = this.hashOf(id)
     const isStorable = entry !== undefined && (weight === undefined || this.budget?.fitsAlone(weight))
     let slot = index.slots.find(id, hash, slots.ids)
     if (slot !== NOT_FOUND) {
@@ -191,6 +200,10 @@ export class Table<O extends Owner = Owner> {
     this.policy = undefined
     this.budget = undefined
     this.slots = new EntryColumns(0, undefined, undefined)
+  }
+
+  private hashOf(id: Id): number {
+    return id === this.missedId ? this.missedHash : hashId(id)
   }
 
   private reasonToDrop(slot: number, now: number): RemovalReason | undefined {

@@ -5,8 +5,8 @@ import * as Exit from "effect/Exit"
 import type * as Scope from "effect/Scope"
 import type * as Tracer from "effect/Tracer"
 import type { Compute } from "../contract/job.js"
-import { isDone } from "../runtime/eager.js"
-import { afterExit, combineCauses, isInterruptedOnly } from "../runtime/effect.js"
+import { afterExit, chain, eagerly, isDone } from "../runtime/eager.js"
+import { combineCauses, isInterruptedOnly } from "../runtime/effect.js"
 import { type AnyFiber, clockOf, contextOf, millisOn } from "../runtime/fiber.js"
 import { closeScope, furnish, restoreContext, withScope } from "../runtime/fork.js"
 import { endComputeSpan, withComputeSpan } from "../runtime/tracing.js"
@@ -55,17 +55,12 @@ export class ComputeRun {
     // A span may work out its trace's id only when asked, from its parent's. Asking now keeps that chain short.
     if (surroundingsOf(this.fiber) !== undefined) void span.traceId
     announce(surroundings)
-    const furnished = furnish(this.fiber, scope, span, surroundings)
-    const body = isDone(furnished) ? this.call() : Effect.flatMap(furnished, () => this.call())
+    const body = chain(furnish(this.fiber, scope, span, surroundings), () => this.call())
     return afterExit(body, (exit) => this.close(scope, span, exit))
   }
 
   private call(): Effect.Effect<unknown, unknown> {
-    try {
-      return Effect.interruptible(this.compute.start(this.inputs) as Effect.Effect<unknown, unknown>)
-    } catch (defect) {
-      return Exit.die(defect)
-    }
+    return eagerly(() => Effect.interruptible(this.compute.start(this.inputs) as Effect.Effect<unknown, unknown>))
   }
 
   private resultOf(exit: Exit.Exit<unknown, unknown>): Result {
@@ -99,8 +94,6 @@ export class ComputeRun {
     if (result._tag === "Failure" && !isInterruptedOnly(result.cause)) namespace.computeFailures.add(1)
     // What follows needs the context only for the parent of a backend's spans.
     const restored = engine.backend.memory === undefined ? restoreContext(this.fiber, this.outer) : Exit.void
-    return isDone(restored)
-      ? this.recipient.receive(result, now)
-      : Effect.flatMap(restored, () => this.recipient.receive(result, now))
+    return chain(restored, () => this.recipient.receive(result, now))
   }
 }

@@ -10,7 +10,7 @@ import type { AnySchema } from "../runtime/effect.js"
 import { type AnyFiber, nowOf, withFiber } from "../runtime/fiber.js"
 import type { Engine, OpenNamespace } from "./Engine.js"
 import { outcomeOf, refresh } from "./refresh.js"
-import { resolveInMemory, resolveRemotely } from "./resolveOne.js"
+import { jobOf, type LazyJob, resolveInMemory, resolveRemotely } from "./resolveOne.js"
 import { addTags, detectDependencies, isWatched } from "./surroundings.js"
 
 /** The engine's side of a `NamespaceHandle`, which documents each member. */
@@ -50,12 +50,12 @@ export class EngineHandle implements NamespaceHandle, OpenNamespace {
     id: Id,
     key: unknown,
     makeRequest: () => Request,
-    job: Job | (() => Job)
+    job: LazyJob
   ): Effect.Effect<unknown, unknown> {
     const { near } = this
     return near === undefined || this.backend.memory === undefined
       ? resolveRemotely(this, fiber, id, key, makeRequest, job)
-      : resolveInMemory(this, near, fiber, makeRequest(), typeof job === "function" ? job() : job)
+      : resolveInMemory(this, near, fiber, makeRequest(), jobOf(job))
   }
 
   refresh(request: Request, job: Job): Effect.Effect<unknown, unknown> {

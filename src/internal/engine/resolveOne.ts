@@ -15,6 +15,11 @@ import { plainMiss } from "./plainMiss.js"
 import { type Answer, goOnWithout, resolveAlone, resolveFound } from "./resolve.js"
 import { isWatched, surroundingsOf } from "./surroundings.js"
 
+/** A job, or what makes one if it turns out to be needed. */
+export type LazyJob = Job | (() => Job)
+
+export const jobOf = (job: LazyJob): Job => (typeof job === "function" ? job() : job)
+
 export const resolveInMemory = (
   open: OpenNamespace,
   near: Partition<Namespace>,
@@ -39,17 +44,16 @@ export const resolveRemotely = (
   id: Id,
   key: unknown,
   makeRequest: () => Request,
-  job: Job | (() => Job)
+  job: LazyJob
 ): Answer => {
   const { engine, entries, namespace } = open
-  const makeJob = (): Job => (typeof job === "function" ? job() : job)
   const isBatched = typeof job !== "function" && job.maxBatchSize !== undefined
   const made = eagerly(() => Exit.succeed(makeRequest()))
   const lookup: Lookup = isDone(made) ? made.value : { id, key }
   if (isBatched || engine.closed || isWatched(fiber))
-    return chain(made, (request) => resolveAlone(open, makeJob(), fiber, request))
+    return chain(made, (request) => resolveAlone(open, jobOf(job), fiber, request))
   const classify = (found: Found | undefined): Answer =>
-    chain(made, (request) => resolveFound(open, makeJob(), fiber, request, found))
+    chain(made, (request) => resolveFound(open, jobOf(job), fiber, request, found))
   const onEntry = (entry: Entry | undefined): Answer => {
     if (!isFresh(entry, nowOf(fiber))) return classify([entry])
     namespace.hits.add(1)

@@ -22,6 +22,16 @@ export const chainEither = <A, E, B, E2>(
 ): Effect.Effect<B, E2> =>
   isDone(effect) ? onSuccess(effect.value) : Effect.matchEffect(effect, { onSuccess, onFailure })
 
+/** Goes on with the Exit of `effect`, in fewer steps than `Effect.exit` and `flatMap` take. */
+export const afterExit = <A, E, B, E2>(
+  effect: Effect.Effect<A, E>,
+  next: (exit: Exit.Exit<A, E>) => Effect.Effect<B, E2>
+): Effect.Effect<B, E2> =>
+  Effect.matchCauseEffect(effect, {
+    onSuccess: (value) => next(Exit.succeed(value)),
+    onFailure: (cause) => next(Exit.failCause(cause))
+  })
+
 /** Runs `build` now. What it throws is the Effect's defect. */
 export const eagerly = <A, E, R>(build: () => Effect.Effect<A, E, R>): Effect.Effect<A, E, R> => {
   try {

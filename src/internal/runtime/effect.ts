@@ -63,13 +63,3 @@ export const makeAlarm = (): Alarm => {
   const latch = Effect.unsafeMakeLatch()
   return { reset: latch.close, await: latch.await, ring: () => latch.unsafeOpen() }
 }
-
-/** Goes on with the Exit of `effect`, in the way that takes this major least time. */
-export const afterExit = <A, E, B, E2>(
-  effect: Effect.Effect<A, E>,
-  next: (exit: Exit.Exit<A, E>) => Effect.Effect<B, E2>
-): Effect.Effect<B, E2> =>
-  Effect.matchCauseEffect(effect, {
-    onSuccess: (value) => next(Exit.succeed(value)),
-    onFailure: (cause) => next(Exit.failCause(cause))
-  })

@@ -3,7 +3,7 @@ import * as Cause from "effect/Cause"
 import type * as Config from "effect/Config"
 import * as Context from "effect/Context"
 import * as Deferred from "effect/Deferred"
-import * as Effect from "effect/Effect"
+import type * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Latch from "effect/Latch"
 import * as Layer from "effect/Layer"
@@ -59,9 +59,3 @@ export const makeAlarm = (): Alarm => {
   const latch = Latch.makeUnsafe()
   return { reset: latch.close, await: latch.await, ring: () => latch.openUnsafe() }
 }
-
-/** Goes on with the Exit of `effect`, in the way that takes this major least time. */
-export const afterExit = <A, E, B, E2>(
-  effect: Effect.Effect<A, E>,
-  next: (exit: Exit.Exit<A, E>) => Effect.Effect<B, E2>
-): Effect.Effect<B, E2> => Effect.flatMap(Effect.exit(effect), next)

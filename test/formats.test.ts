@@ -171,7 +171,7 @@ describe("Memcached's limits", () => {
   })
 
   it("a time is rounded up, past 30 days is a date, and never wraps", () => {
-    expect([0.4, 1500.5, 2_591_999_000, 1e15, Infinity].map(exptime)).toEqual([2, 3, 2_592_000, 0, 0])
+    expect([0.4, 1500.5, 2_591_998_000, 1e15, Infinity].map(exptime)).toEqual([3, 4, 2_592_000, 0, 0])
     expect(exptime(2_592_000_000)).toBeGreaterThan(Date.now() / 1000 + 2_592_000)
   })
 

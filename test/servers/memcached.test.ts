@@ -6,6 +6,8 @@ import { Store } from "effect-cache-store"
 import * as MemcachedStore from "effect-cache-store/layers/MemcachedStore"
 import { expect, inject, vi } from "vitest"
 import { diesWith, gives, holds, lacks, makeGate, TTL, until } from "../../src/internal/conformance/kit.js"
+import { heartbeatKey } from "../../src/internal/remote/layout.js"
+import { versionOf } from "../../src/internal/remote/record.js"
 import { forkChild } from "../../src/internal/runtime/effect.js"
 import { temporaryDirectory } from "../support/files.js"
 import { held, range } from "../support/observe.js"
@@ -47,6 +49,42 @@ live("every key expires, tokens no sooner than their entries, also past 30 days"
     "the brief entry is gone",
     Effect.map(command(shared, `mg ${prefix}:~e/:sbrief`), (reply) => reply === "EN")
   )
+})
+
+live("an entry and a lease outlive a tick that moves the server's clock by two seconds", function* () {
+  const node = yield* started(startMemcached)
+  const description = { servers: [node.address], leaseTtl: 1000, timeout: "20 seconds" }
+  const uptime = Effect.map(command(node, "stats"), (reply) => Number(/uptime (\d+)/.exec(reply)[1]))
+  const nextTick = (from) =>
+    until(
+      "the server's clock ticks",
+      Effect.map(uptime, (now) => now > from)
+    )
+  const exists = (key) => Effect.map(command(node, `mg ecs:~${key}`), (reply) => reply !== "EN")
+  const heartbeatOf = (key) =>
+    Effect.map(command(node, `get ecs:~e/:s${key}`), (reply) => heartbeatKey(versionOf(reply.split("\r\n")[1])))
+
+  // Each tick is made a little late, as on a busy machine, until the delays add up to a second.
+  for (let key = 0; ; key++) {
+    // The proxy keeps renewals from the server, as if none were due yet.
+    const proxy = yield* started(() => startProxy(node.port))
+    const store = yield* open({ ...description, servers: [proxy.address] })
+    const gate = yield* makeGate
+    yield* nextTick(yield* uptime)
+    yield* Effect.sleep(800)
+    const before = yield* uptime
+    yield* store.set(`set${key}`, 1, { ttl: 1000 })
+    yield* Effect.andThen(forkChild(store.getOrCompute(`leased${key}`, gate.compute, TTL)), gate.started)
+    proxy.cut()
+    node.freeze()
+    yield* Effect.sleep(400)
+    node.thaw()
+    yield* nextTick(before)
+    const kept = [yield* exists(`e/:sset${key}`), yield* exists(yield* heartbeatOf(`leased${key}`))]
+    const step = (yield* uptime) - before
+    yield* wait(proxy.heal)
+    if (step === 2) return expect(kept).toEqual([true, true])
+  }
 })
 
 live("an evicted token makes its entries misses, and never comes back", function* () {

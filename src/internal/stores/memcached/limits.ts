@@ -12,8 +12,11 @@ const MAX_DATE_SECONDS = 2 ** 31 - 1
 export const wireKey = (prefix: string, key: string): string =>
   prefix.length + key.length <= MAX_KEY_BYTES ? prefix + key : `${prefix}h:${sha256Hex(key)}`
 
-/** The server's clock ticks once a second, so an item may go up to a second early. */
-export const wholeSeconds = (ttlMillis: number): number => Math.ceil(ttlMillis / 1000) + 1
+/**
+ * The server's clock ticks once a second, and each tick is a little late. When the delays add up to a second, one tick
+ * moves the clock by two. So an item may go up to two seconds early.
+ */
+export const wholeSeconds = (ttlMillis: number): number => Math.ceil(ttlMillis / 1000) + 2
 
 /** Zero is no expiry, which is also all that can be said of a date past the protocol's last, in 2038. */
 export const exptime = (ttlMillis: number): number => {

@@ -1,6 +1,7 @@
 import { availableParallelism } from "node:os"
 import { fileURLToPath } from "node:url"
 import { defineConfig } from "vitest/config"
+import { BaseSequencer } from "vitest/node"
 
 const src = fileURLToPath(new URL("./src", import.meta.url))
 /** In the mirror these have lost the `.v4` from their names. */
@@ -17,6 +18,16 @@ Map.groupBy ??= (items, keyOf) => {
   return groups
 }
 
+/** On a new clone vitest starts with the largest files. These are small and slow, and would run last, beside idle cores. */
+const SLOW = /\/(contract|soak|storefront(\.v3)?)\.test\.ts$/
+
+class SlowFirst extends BaseSequencer {
+  async sort(files) {
+    const rank = ({ moduleId }) => (SLOW.test(moduleId) ? 0 : 1)
+    return (await super.sort(files)).sort((a, b) => rank(a) - rank(b))
+  }
+}
+
 export default defineConfig({
   resolve: {
     alias: [
@@ -27,6 +38,7 @@ export default defineConfig({
   test: {
     // Tests against servers spend much of their time waiting, so even two cores are best used by three workers.
     maxWorkers: Math.max(3, availableParallelism() - 1),
+    sequence: { sequencer: SlowFirst },
     testTimeout: 120_000,
     hookTimeout: 120_000,
     projects: [

@@ -1,23 +1,13 @@
 /** Pages with the optional fields of format 1. The fixture was written at time 0, by a cache with a ttl of one hour. */
-import { readFileSync } from "node:fs"
-import { Effect, Option } from "effect"
-import { Store } from "effect-cache-store"
 import { expect } from "vitest"
 import { adjustClock } from "../../src/internal/runtime/testing.js"
+import { mapStore } from "../support/backends.js"
+import { fixture } from "../support/fixtures.js"
 import { HttpServerResponse } from "./major.js"
 import { numbered, overWeb, siteOn } from "./site.js"
 import { rule } from "./suite.js"
 
-const openFixture = () => {
-  const text = readFileSync(new URL("../fixtures/format-1/pages.json", import.meta.url), "utf8")
-  const texts = new Map(Object.entries(JSON.parse(text)))
-  return Store.fromBackend({
-    holds: "text",
-    get: (key) => Effect.sync(() => (texts.has(key) ? Option.some(texts.get(key)) : Option.none())),
-    set: (key, text) => Effect.sync(() => texts.set(key, text)),
-    delete: (key) => Effect.sync(() => texts.delete(key))
-  })
-}
+const openFixture = () => mapStore(undefined, new Map(Object.entries(fixture("pages"))))
 const site = siteOn(overWeb, openFixture)
 
 rule("a stored page with the app's validator is confirmed by it", function* () {

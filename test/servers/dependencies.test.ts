@@ -1,11 +1,11 @@
 /** The tokens and the log by which a server tells a compute of invalidations that it could not have known to watch. */
-import { readFileSync } from "node:fs"
 import { Effect, Fiber } from "effect"
 import { Store } from "effect-cache-store"
 import { describe, expect, inject } from "vitest"
 import { forkMisses, gives, holds, lacks, makeGate, TTL, until } from "../../src/internal/conformance/kit.js"
 import { LOG_REACH } from "../../src/internal/remote/tagLog.js"
 import { forkChild } from "../../src/internal/runtime/effect.js"
+import { fixture } from "../support/fixtures.js"
 import { range } from "../support/observe.js"
 import { live, started, wait } from "./support/effects.js"
 import { memcachedCommand } from "./support/memcached.js"
@@ -152,7 +152,7 @@ describe.each(["Redis", "Memcached"])("the log in %s", (name) => {
 
 live("the dependent entries of format 1 open, and go with their parts and tags", function* () {
   const { redis } = inject("servers")
-  const stored = JSON.parse(readFileSync(new URL("../fixtures/format-1/dependencies.json", import.meta.url), "utf8"))
+  const stored = fixture("dependencies")
   for (const [page, invalidate] of [
     ["of a number", (parts) => parts.delete(7)],
     ["of text", (parts) => parts.delete("a b")],

@@ -1,13 +1,14 @@
-import { readFileSync, writeFileSync } from "node:fs"
-import { Effect, Option } from "effect"
-import { Store } from "effect-cache-store"
+import { writeFileSync } from "node:fs"
+import { Effect } from "effect"
 import { MemcacheNode } from "memcache"
 import { expect, inject, it } from "vitest"
 import { gives, holds, lacks, unreachable } from "../../src/internal/conformance/kit.js"
 import { adjustClock, scopedTest } from "../../src/internal/runtime/testing.js"
 import { placement } from "../../src/internal/stores/memcached/placement.js"
 import { parseMessage } from "../../src/internal/stores/redis/messages.js"
+import { mapStore } from "../support/backends.js"
 import { openFileStore, temporaryDirectory } from "../support/files.js"
+import { fixture } from "../support/fixtures.js"
 import { withLogs } from "../support/observe.js"
 import { wait } from "./support/effects.js"
 import { HOST, redisCommand } from "./support/processes.js"
@@ -15,8 +16,6 @@ import { KEYS, Money, NO_SUCH_KEY, settings, VALUE, visit } from "./support/samp
 import { open } from "./support/stores.js"
 
 const { redis, memcached } = inject("servers")
-const fixture = (name) =>
-  JSON.parse(readFileSync(new URL(`../fixtures/format-1/${name}.json`, import.meta.url), "utf8"))
 
 /** Each puts a fixture's contents into a real backend, and opens a store on it. */
 const LOADERS = {
@@ -41,15 +40,7 @@ const LOADERS = {
       for (const [name, text] of contents) writeFileSync(`${directory}/${name}`, text)
       return openFileStore({ directory })
     }),
-  backend: (contents) => {
-    const texts = new Map(contents)
-    return Store.fromBackend({
-      holds: "text",
-      get: (key) => Effect.sync(() => (texts.has(key) ? Option.some(texts.get(key)) : Option.none())),
-      set: (key, text) => Effect.sync(() => texts.set(key, text)),
-      delete: (key) => Effect.sync(() => texts.delete(key))
-    })
-  }
+  backend: (contents) => mapStore(undefined, new Map(contents))
 }
 
 for (const [name, load] of Object.entries(LOADERS)) {

@@ -1,4 +1,3 @@
-import { readFileSync } from "node:fs"
 import { parse } from "node:querystring"
 import { runInNewContext } from "node:vm"
 import { BigDecimal, Chunk, Data, Duration, Effect, Equal, HashMap, HashSet, Option, Redacted, Schema } from "effect"
@@ -9,6 +8,7 @@ import { decodeValue, encodeValue } from "../../src/internal/remote/codec.js"
 import { schemaCodec } from "../../src/internal/runtime/schema.js"
 import { scopedTest } from "../../src/internal/runtime/testing.js"
 import { openFileStore, temporaryDirectory } from "../support/files.js"
+import { fixture } from "../support/fixtures.js"
 import { withLogs } from "../support/observe.js"
 import { left, OWN_VALUES, right, schemas, struct, tuple, utc, zoned } from "./major.js"
 import { recipes, recipesWithSchemas, schemaFrom, valueFrom } from "./recipes.js"
@@ -56,10 +56,9 @@ describe("values without a schema", () => {
   })
 
   it("the text of each type, as it was first stored, is still read", () => {
-    const fixture = JSON.parse(readFileSync(new URL("../fixtures/format-1/values.json", import.meta.url), "utf8"))
+    const stored = fixture("values")
     const samples = { ...SAMPLES, url: new URL("https://example.com/"), view: new Float32Array([0.5]) }
-    for (const [name, value] of Object.entries(samples))
-      expect(show(decodeValue(fixture[name])), name).toBe(show(value))
+    for (const [name, value] of Object.entries(samples)) expect(show(decodeValue(stored[name])), name).toBe(show(value))
   })
 
   it("a view takes none of its neighbours along", () => {

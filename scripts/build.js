@@ -5,7 +5,7 @@ import { chmodSync, cpSync, existsSync, mkdirSync, readFileSync, rmSync, writeFi
 import { join } from "node:path"
 import { guardEntries } from "./guard-entries.js"
 import { filesIn, HOMES, mirror, ROOT } from "./mirror.js"
-import { runNode, TSC } from "./run.js"
+import { FAST_TSC, runNode } from "./run.js"
 
 const DIST = join(ROOT, "dist")
 const STAMP = join(ROOT, ".cache/build-stamp")
@@ -23,7 +23,7 @@ if (!outputs.every(existsSync) || readFileSync(STAMP, "utf8") !== stamp) {
   for (const output of outputs) rmSync(output, { recursive: true, force: true })
   await Promise.all(
     Object.entries(HOMES).map(async ([major, cwd]) => {
-      await runNode([TSC, "-p", "tsconfig.build.json", "--noCheck"], { cwd })
+      await runNode([FAST_TSC, "-p", "tsconfig.build.json", "--noCheck"], { cwd })
       guardEntries(join(cwd, "dist"), major)
     })
   )

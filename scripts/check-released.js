@@ -1,11 +1,11 @@
-// Holds today's build for Effect 3 to the released version: its declarations against the snapshot in test/released,
-// and a program with every released export and option, which is compiled for both versions and run on both.
-import { cpSync } from "node:fs"
+// Holds today's build to the releases: its declarations against those of each release, on each major. A program with
+// every export and option of the first release is compiled for that release and for today's build, and run on both.
+import { cpSync, readFileSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { tsImport } from "tsx/esm/api"
-import { ROOT } from "./mirror.js"
-import { releasedDirectory } from "./released.js"
-import { runNode, TSC } from "./run.js"
+import { filesIn, ROOT } from "./mirror.js"
+import { RELEASES, releasedDirectory } from "./released.js"
+import { FAST_TSC, runNode, TSC } from "./run.js"
 import { requirePrograms } from "./system-packages.js"
 
 requirePrograms("redis-server", "memcached")
@@ -32,6 +32,42 @@ const compileAndRun = async (cwd) => {
   }
 }
 
+/** A unique symbol equals only itself, so the release's declarations are given today's. */
+const shareTypeId = (declarations, todays) => {
+  const own = "export declare const TypeId: unique symbol;"
+  for (const path of filesIn(declarations, ".").map((path) => join(declarations, path))) {
+    const text = path.endsWith(".d.ts") ? readFileSync(path, "utf8") : ""
+    if (text.includes(own))
+      writeFileSync(path, text.replace(own, `import { TypeId } from "${todays}"; export { TypeId };`))
+  }
+}
+
+const compareTypes = async (release) => {
+  const home = releasedDirectory(release)
+  const dist = release.major === 4 ? "dist/v4" : "dist"
+  const [old, today] = [join(home, "old"), join(home, "today")]
+  // Both builds lie in the release's folder, so that both find the same Effect.
+  cpSync(join(home, dist), old, { recursive: true })
+  cpSync(join(ROOT, dist), today, { recursive: true })
+  shareTypeId(old, join(today, "internal/contract/Store.js"))
+  cpSync(join(ROOT, "test/released/compatible.ts"), join(home, "compatible.ts"))
+  const paths = {
+    "effect-cache-store": ["./today/index.d.ts"],
+    "effect-cache-store/*": ["./today/*.d.ts"],
+    released: [join(old, "index.d.ts")],
+    "released/*": [join(old, "*.d.ts")]
+  }
+  const config = {
+    extends: join(ROOT, "tsconfig.json"),
+    compilerOptions: { paths },
+    include: ["compatible.ts"],
+    exclude: []
+  }
+  writeFileSync(join(home, "compatible.json"), JSON.stringify(config))
+  await runNode([FAST_TSC, "-p", "compatible.json"], { cwd: home })
+}
+
+for (const release of RELEASES) await compareTypes(release)
 for (const path of ["test/released/program.ts", "test/released/tsconfig.json"]) {
   cpSync(join(ROOT, path), join(releasedDirectory(), path))
 }

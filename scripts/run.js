@@ -1,8 +1,12 @@
 // Runs programs for the other scripts, side by side if they like.
 import { execFile } from "node:child_process"
 import { createRequire } from "node:module"
+import { fileURLToPath } from "node:url"
 
+/** The oldest compiler that users may have. */
 export const TSC = createRequire(import.meta.url).resolve("typescript/bin/tsc")
+/** The newest, which is about ten times as fast. */
+export const FAST_TSC = fileURLToPath(new URL("../effect4/node_modules/typescript/bin/tsc", import.meta.url))
 
 /** How the program ended, and what it printed. */
 export const attempt = (command, args, options) =>

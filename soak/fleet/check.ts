@@ -15,9 +15,9 @@
 const REACHES = {
   item: () => true,
   // The released version deletes the tokens of tags and namespaces, but knows of none for a key.
-  inherited: ({ way, isReleased }) => !isReleased || way === "tag" || way === "purge",
+  inherited: ({ way, isFirstRelease }) => !isFirstRelease || way === "tag" || way === "purge",
   // Nor does it write the log of tags, so it does not reach a compute that is under way.
-  added: ({ way, isReleased, began }, firstSeen) => way === "tag" && (!isReleased || firstSeen < began)
+  added: ({ way, isFirstRelease, began }, firstSeen) => way === "tag" && (!isFirstRelease || firstSeen < began)
 }
 
 const groupBy = (items, keyOf) => {
@@ -38,7 +38,7 @@ export const check = (events, delayMillis) => {
   const replayedAt = ({ member, at }) =>
     recoveries.find((recovery) => recovery.member === member && recovery.began > at)?.at ?? Infinity
   const invalidations = changes
-    .filter(({ isAcknowledged, isReleased }) => isAcknowledged || !isReleased)
+    .filter(({ isAcknowledged, isFirstRelease }) => isAcknowledged || !isFirstRelease)
     .map((change) => ({ ...change, dueAt: (change.isAcknowledged ? change.at : replayedAt(change)) + delayMillis }))
   const invalidationsOf = groupBy(invalidations, ({ key }) => key)
   const acknowledged = new Set(changes.filter((change) => change.isAcknowledged).map(({ source }) => source))

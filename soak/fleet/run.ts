@@ -9,13 +9,13 @@ import { join } from "node:path"
 import { setTimeout as sleep } from "node:timers/promises"
 import { group, HOST, startCluster, startMemcached, startRedis } from "../../test/servers/support/processes.js"
 import { startProxy } from "../../test/servers/support/proxy.js"
-import { forkOn, RELEASED, VERSIONS } from "../../test/servers/support/versions.js"
+import { FIRST_VERSION, forkOn, TODAYS_VERSIONS, VERSIONS } from "../../test/servers/support/versions.js"
 import { seeded } from "../random.js"
 import { KEYS } from "./catalog.js"
 import { check } from "./check.js"
 
-/** One for each version, and one that takes them in turn. */
-const SEATS = VERSIONS.length + 1
+/** One for each of today's versions, and two that take all versions in turn. */
+const SEATS = TODAYS_VERSIONS.length + 2
 const TIMEOUT_MILLIS = 250
 /** For a soak that ends at its first symptom, which most often comes in the first round. */
 const MAX_ROUNDS = 12
@@ -96,9 +96,20 @@ export const soakFleet = async (
   }
   let started = 0
   const startMember = async (seat) => {
-    const version = VERSIONS[seat] ?? VERSIONS[(seed + started) % VERSIONS.length]
-    const own = { name: `member ${started} on ${version}`, seed: seed + started++, isReleased: version === RELEASED }
-    const settings = { description, directory, seat, seats: SEATS, without, ...own }
+    const version = TODAYS_VERSIONS[seat] ?? VERSIONS[(seed + started) % VERSIONS.length]
+    const own = {
+      name: `member ${started} on ${version}`,
+      seed: seed + started++,
+      isFirstRelease: version === FIRST_VERSION
+    }
+    const settings = {
+      description,
+      directory,
+      seat,
+      seats: SEATS,
+      without: TODAYS_VERSIONS.includes(version) ? without : undefined,
+      ...own
+    }
     const child = await forkOn(version, "soak/fleet/worker.ts", settings)
     members[seat] = { child, exited: once(child, "exit") }
     await answerOf(members[seat])

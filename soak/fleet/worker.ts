@@ -17,7 +17,7 @@ import { seeded } from "../random.js"
 import { BUSY_KEYS, CALM_KEYS, isCalm, isSearch, KEYS, lifetimeOf, namespaceOf, tagOf, VIEWS } from "./catalog.js"
 import { openWithout } from "./mechanisms.js"
 
-const { description, directory, seat, seats, name, seed, isReleased, without } = JSON.parse(process.argv[2])
+const { description, directory, seat, seats, name, seed, isFirstRelease, without } = JSON.parse(process.argv[2])
 const READERS_OF_EACH_KIND = 3
 /** At least. On a slow machine changes would otherwise leave no entry standing for long enough to be read. */
 const READS_PER_CHANGE = 30
@@ -56,7 +56,7 @@ const flush = () => {
 
 const openStore = Effect.gen(function* () {
   const { natMap, cluster, ...rest } = description
-  if (without !== undefined && !isReleased) return yield* openWithout(without, description)
+  if (without !== undefined) return yield* openWithout(without, description)
   if (natMap === undefined) return yield* open(description)
   // A cluster tells its clients where its nodes really are, which would take them around the proxies.
   const client = yield* ownClient(
@@ -125,7 +125,7 @@ const readersOf = (root) => {
   const lookAtView = () =>
     Effect.match(views.get(pickView().name), { onSuccess: Option.getOrUndefined, onFailure: () => undefined })
 
-  return [someItems, isReleased ? lookAtView : () => view(pickView())].map((ask) =>
+  return [someItems, isFirstRelease ? lookAtView : () => view(pickView())].map((ask) =>
     Effect.gen(function* () {
       const began = now()
       const facts = yield* catchAll(ask(), (error) => (error === "source" ? Effect.void : Effect.fail(error)))
@@ -147,7 +147,7 @@ const change = (root, key) =>
       tag: () => root.invalidateTags([tagOf(key)]),
       purge: () => space.purge
     }
-    const event = { key, version: fact.version, way, source, isReleased, began: now() }
+    const event = { key, version: fact.version, way, source, isFirstRelease, began: now() }
     return Effect.map(Effect.isSuccess(invalidations[way]()), (isAcknowledged) =>
       record("changed", { ...event, isAcknowledged })
     )
@@ -167,7 +167,7 @@ const recover = (root) =>
   })
 
 const program = Effect.gen(function* () {
-  if (isReleased === "addTags" in { ...Store }) throw new Error("this member runs on the wrong version")
+  if (isFirstRelease === "addTags" in { ...Store }) throw new Error("this member runs on the wrong version")
   const root = yield* openStore
   // Each key has one writer at a time, so that its writes reach the cache in the order of their versions.
   const [busy, calm] = [BUSY_KEYS, CALM_KEYS].map((keys) => keys.filter((key) => key % seats === seat))

@@ -1,4 +1,5 @@
-// Holds today's built declarations for Effect 3 against the released ones, in ./types. It is compiled, and never run.
+// Holds today's built declarations against a release's. scripts/check-released.js compiles it once for each release
+// and major, with `released` as that release's name. It is never run.
 import type * as Root from "effect-cache-store"
 import type * as Cached from "effect-cache-store/Cached"
 import type * as Conformance from "effect-cache-store/Conformance"
@@ -11,18 +12,18 @@ import type * as TieredStore from "effect-cache-store/layers/TieredStore"
 import type * as Store from "effect-cache-store/Store"
 import type * as TinyLFUStore from "effect-cache-store/TinyLFUStore"
 import type * as TTLStore from "effect-cache-store/TTLStore"
-import type * as OldCached from "./types/Cached.js"
-import type * as OldConformance from "./types/Conformance.js"
-import type * as OldHttpCache from "./types/HttpCache.js"
-import type * as OldRoot from "./types/index.js"
-import type * as OldLRUStore from "./types/LRUStore.js"
-import type * as OldFileStore from "./types/layers/FileStore.js"
-import type * as OldMemcachedStore from "./types/layers/MemcachedStore.js"
-import type * as OldRedisStore from "./types/layers/RedisStore.js"
-import type * as OldTieredStore from "./types/layers/TieredStore.js"
-import type * as OldStore from "./types/Store.js"
-import type * as OldTinyLFUStore from "./types/TinyLFUStore.js"
-import type * as OldTTLStore from "./types/TTLStore.js"
+import type * as OldRoot from "released"
+import type * as OldCached from "released/Cached"
+import type * as OldConformance from "released/Conformance"
+import type * as OldHttpCache from "released/HttpCache"
+import type * as OldLRUStore from "released/LRUStore"
+import type * as OldFileStore from "released/layers/FileStore"
+import type * as OldMemcachedStore from "released/layers/MemcachedStore"
+import type * as OldRedisStore from "released/layers/RedisStore"
+import type * as OldTieredStore from "released/layers/TieredStore"
+import type * as OldStore from "released/Store"
+import type * as OldTinyLFUStore from "released/TinyLFUStore"
+import type * as OldTTLStore from "released/TTLStore"
 
 type Fits<From extends To, To> = From
 

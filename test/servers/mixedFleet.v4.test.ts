@@ -4,17 +4,26 @@ import { startMember } from "./support/fleet.js"
 import { KEYS } from "./support/keys.js"
 import { waitFor } from "./support/processes.js"
 import { fleetStores, uniquePrefix } from "./support/stores.js"
-import { RELEASED, VERSIONS } from "./support/versions.js"
+import { FIRST_VERSION, majorOf, TODAYS_VERSIONS, VERSIONS } from "./support/versions.js"
 
 const ttl = "10 minutes"
 const { Redis, Memcached } = fleetStores(inject("servers"))
 
-const LACKING = { [RELEASED]: ["Float32Array", "ArrayBuffer", "DataView"], "Effect 4": ["List"] }
-const PAIRS = VERSIONS.flatMap((first) => VERSIONS.filter((other) => other !== first).map((second) => [first, second]))
+const lackedBy = (version) =>
+  version === FIRST_VERSION ? ["Float32Array", "ArrayBuffer", "DataView"] : majorOf(version) === 4 ? ["List"] : []
+
+/** Today's two versions meet each other. Each release meets one of them, on the other major. Both ways round. */
+const PAIRS = VERSIONS.slice(1).flatMap((version) => {
+  const todays = TODAYS_VERSIONS.find((other) => majorOf(other) !== majorOf(version))
+  return [
+    [version, todays],
+    [todays, version]
+  ]
+})
 
 const keysOf = (...versions) =>
   Object.keys(KEYS)
-    .filter((name) => !versions.some((version) => LACKING[version]?.includes(name)))
+    .filter((name) => !versions.some((version) => lackedBy(version).includes(name)))
     .map((name) => `<${name}>`)
 
 const each = async (keys, call) =>
@@ -57,11 +66,9 @@ describe.each(Object.entries({ Redis, Memcached }))("on %s", (_, store) => {
   const members = useFleet(store)
 
   it("each member runs the version that it stands for", async () => {
-    expect(await Promise.all(VERSIONS.map((version) => members[version].call("version")))).toEqual([
-      { major: 3, isReleased: true },
-      { major: 3, isReleased: false },
-      { major: 4, isReleased: false }
-    ])
+    expect(await Promise.all(VERSIONS.map((version) => members[version].call("version")))).toEqual(
+      VERSIONS.map((version) => ({ major: majorOf(version), isFirstRelease: version === FIRST_VERSION }))
+    )
   })
 
   describe.each(PAIRS)("%s and %s, with every kind of key", (first, second) => {
@@ -103,31 +110,37 @@ describe.each(Object.entries({ Redis, Memcached }))("on %s", (_, store) => {
     })
   })
 
-  describe.each(PAIRS.filter(([builder]) => builder !== RELEASED))("an entry that inherits on %s", (builder, other) => {
-    const keys = keysOf(builder, other)
-    const heirsIn = (version) => each(keys, (key) => members[version].call("getHeir", key))
-    const ways = other === RELEASED ? ["invalidateTags", "purge"] : Object.keys(WAYS)
+  describe.each(PAIRS.filter(([builder]) => builder !== FIRST_VERSION))(
+    "an entry that inherits on %s",
+    (builder, other) => {
+      const keys = keysOf(builder, other)
+      const heirsIn = (version) => each(keys, (key) => members[version].call("getHeir", key))
+      const ways = other === FIRST_VERSION ? ["invalidateTags", "purge"] : Object.keys(WAYS)
 
-    it(`is ${other === RELEASED ? "a miss" : "read"} on ${other}, and goes with its ${ways.join(", ")}`, async () => {
-      const [old, none] = [await each(keys, () => "old"), await each(keys, () => null)]
-      for (const way of ways) {
-        await each(keys, (key) => members[builder].call("set", key, "old", tagged(key)))
-        await each(keys, (key) => members[builder].call("inherit", key, tagged(key)))
-        expect([await heirsIn(builder), await heirsIn(other)], way).toEqual([old, other === RELEASED ? none : old])
-        await WAYS[way][0](members[other], keys)
-        expect(await heirsIn(builder), way).toEqual(none)
-      }
-    })
+      it(`is ${other === FIRST_VERSION ? "a miss" : "read"} on ${other}, and goes with its ${ways.join(", ")}`, async () => {
+        const [old, none] = [await each(keys, () => "old"), await each(keys, () => null)]
+        for (const way of ways) {
+          await each(keys, (key) => members[builder].call("set", key, "old", tagged(key)))
+          await each(keys, (key) => members[builder].call("inherit", key, tagged(key)))
+          expect([await heirsIn(builder), await heirsIn(other)], way).toEqual([
+            old,
+            other === FIRST_VERSION ? none : old
+          ])
+          await WAYS[way][0](members[other], keys)
+          expect(await heirsIn(builder), way).toEqual(none)
+        }
+      })
 
-    it(`is not stored when ${other} invalidates its part during the part's compute`, async () => {
-      for (const way of Object.keys(WAYS)) {
-        const finish = await startComputing(members[builder], keys, "inherit")
-        await WAYS[way][0](members[other], keys)
-        await finish(() => "old")
-        expect(Object.values(await heirsIn(builder)), way).not.toContain("old")
-      }
-    })
-  })
+      it(`is not stored when ${other} invalidates its part during the part's compute`, async () => {
+        for (const way of Object.keys(WAYS)) {
+          const finish = await startComputing(members[builder], keys, "inherit")
+          await WAYS[way][0](members[other], keys)
+          await finish(() => "old")
+          expect(Object.values(await heirsIn(builder)), way).not.toContain("old")
+        }
+      })
+    }
+  )
 })
 
 describe("with tiers over Redis", () => {

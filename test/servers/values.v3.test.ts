@@ -24,7 +24,7 @@ const stores = {
 const PEERS = {
   "Effect 3": { major: 3, options: () => ({ cwd: HOMES[3], execArgv: ["--import", "tsx"] }) },
   "Effect 4": { major: 4, options: () => ({ cwd: HOMES[4], execArgv: ["--import", "tsx"] }) },
-  released: { major: 3, options: onReleased }
+  released: { major: 3, options: () => onReleased() }
 }
 
 const children = {}

@@ -52,7 +52,7 @@ const program = Effect.gen(function* () {
     purge: () => store.purge,
     purgeAll: () => root.purge,
     stats: () => store.stats,
-    version: () => Effect.succeed({ major: MAJOR, isReleased: !("addTags" in { ...Store }) })
+    version: () => Effect.succeed({ major: MAJOR, isFirstRelease: !("addTags" in { ...Store }) })
   }
   process.on("message", ({ id, command, args }) =>
     Effect.runPromise(quietly(commands[command](...args))).then(

@@ -4,23 +4,31 @@ import { mkdirSync, renameSync, writeFileSync } from "node:fs"
 import { dirname, join } from "node:path"
 import { fileURLToPath } from "node:url"
 import { build } from "esbuild"
-import { releasedDirectory } from "../../../scripts/released.js"
+import { FIRST_RELEASE, RELEASES, releasedDirectory } from "../../../scripts/released.js"
 
 const ROOT = process.env.PROJECT_ROOT ?? fileURLToPath(new URL("../../..", import.meta.url))
 
-export const RELEASED = "the released version"
+const RELEASE_OF = new Map(RELEASES.map((release) => [`${release.commit} on Effect ${release.major}`, release]))
+
+/** It knows nothing of `inherit`, and does not retry an invalidation. */
+export const FIRST_VERSION = `${FIRST_RELEASE} on Effect 3`
+export const TODAYS_VERSIONS = ["Effect 3", "Effect 4"]
 /** All are at hand in a run on Effect 4, which has brought its mirror of the source up to date. */
-export const VERSIONS = [RELEASED, "Effect 3", "Effect 4"]
+export const VERSIONS = [...TODAYS_VERSIONS, ...RELEASE_OF.keys()]
+export const majorOf = (version) => Number(version.at(-1))
 export const OWN_VERSION = `Effect ${process.env.EFFECT_MAJOR ?? 3}`
 
 /** For the CommonJS packages in a bundle. */
 const DEFINE_REQUIRE = `const require = (await import("node:module")).createRequire(import.meta.url)`
 
 const bundle = async (version, script) => {
-  const home = version === "Effect 4" ? join(ROOT, "effect4/mirror") : ROOT
-  const { outputFiles } = await build({
+  const home = majorOf(version) === 4 ? join(ROOT, "effect4/mirror") : ROOT
+  const library = RELEASE_OF.has(version) ? releasedDirectory(RELEASE_OF.get(version)) : home
+  const { outputFiles, metafile } = await build({
     entryPoints: [join(home, script)],
-    tsconfig: join(version === RELEASED ? releasedDirectory() : home, "tsconfig.json"),
+    tsconfig: join(library, "tsconfig.json"),
+    absWorkingDir: library,
+    metafile: true,
     bundle: true,
     platform: "node",
     format: "esm",
@@ -28,6 +36,9 @@ const bundle = async (version, script) => {
     write: false,
     logLevel: "error"
   })
+  if (!Object.keys(metafile.inputs).some((input) => /^(src|dist|dist\/v4)\/Store\.[jt]s$/.test(input))) {
+    throw new Error(`${script} was not bundled with ${version}`)
+  }
   const path = join(ROOT, ".cache/bundles", version, `${script}.mjs`)
   // Another test file may be starting the same script.
   const draft = `${path}.${process.pid}`

@@ -33,7 +33,7 @@ import { staleness } from "./internal/conformance/staleness.js"
 import { time } from "./internal/conformance/time.js"
 import { transactions } from "./internal/conformance/transactions.js"
 import { values } from "./internal/conformance/values.js"
-import { randomToken } from "./internal/remote/token.js"
+import { randomToken } from "./internal/remote/records/token.js"
 import { scopedTest, withLoggers } from "./internal/runtime/testing.js"
 import { Store } from "./Store.js"
 

@@ -21,8 +21,8 @@ import type * as Scope from "effect/Scope"
 import type { Backend } from "./internal/contract/customBackend.js"
 import { type NamespaceOptions, Store } from "./internal/contract/Store.js"
 import { StoreError } from "./internal/contract/StoreError.js"
-import * as surroundings from "./internal/engine/surroundings.js"
-import * as transaction from "./internal/engine/transaction.js"
+import * as surroundings from "./internal/engine/calls/surroundings.js"
+import * as transaction from "./internal/engine/invalidation/transaction.js"
 import { makeUserStore } from "./internal/stores/custom/make.js"
 
 export type {

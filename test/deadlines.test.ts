@@ -1,5 +1,5 @@
 import { afterEach, beforeEach, expect, test, vi } from "vitest"
-import { Circuit } from "../src/internal/remote/Circuit.js"
+import { Circuit } from "../src/internal/remote/transport/Circuit.js"
 
 beforeEach(() => void vi.useFakeTimers())
 afterEach(() => void vi.useRealTimers())

@@ -1,8 +1,8 @@
 /** A RedisStore with one of its mechanisms taken out: the faults that the checker has to find. */
 import { Effect } from "effect"
-import { makeStore } from "../../src/internal/engine/StoreImpl.js"
-import { decodeFleetOptions, fleetBackend } from "../../src/internal/remote/fleetBackend.js"
-import { withReplay } from "../../src/internal/remote/replay.js"
+import { makeStore } from "../../src/internal/engine/calls/StoreImpl.js"
+import { decodeFleetOptions, fleetBackend } from "../../src/internal/remote/fleet/fleetBackend.js"
+import { withRetriedInvalidations } from "../../src/internal/remote/outage/retriedInvalidations.js"
 import { openConnection } from "../../src/internal/stores/redis/client.js"
 import { redisStorage } from "../../src/internal/stores/redis/storage.js"
 
@@ -43,5 +43,5 @@ export const openWithout = (mechanism, options) =>
     const settings = decodeFleetOptions(`RedisStore without ${mechanism}`, options)
     const storage = yield* redisStorage(settings, yield* openConnection(options, settings.timeoutMillis))
     const backend = yield* fleetBackend(settings, { ...storage, ...STEPS_WITHOUT[mechanism](storage) })
-    return yield* makeStore(mechanism === "replay" ? backend : yield* withReplay(backend))
+    return yield* makeStore(mechanism === "replay" ? backend : yield* withRetriedInvalidations(backend))
   })

@@ -23,7 +23,7 @@ const READERS_OF_EACH_KIND = 3
 const READS_PER_CHANGE = 30
 const WAYS = ["delete", "delete", "delete", "set", "set", "tag", "tag", "purge"]
 /** The pause between two replays, and the longest that one waits for the sweep of a purge. */
-const REPLAY_MILLIS = 100 + 250
+const RETRY_MILLIS = 100 + 250
 /** So many that every server has one. */
 const UNUSED_TAGS = Array.from({ length: 32 }, (_, index) => `unused ${index}`)
 
@@ -159,7 +159,7 @@ const recover = (root) =>
     const probe = root.invalidateTags(UNUSED_TAGS)
     for (;;) {
       const began = now()
-      if (yield* Effect.isSuccess(Effect.all([probe, Effect.sleep(REPLAY_MILLIS), probe, probe]))) {
+      if (yield* Effect.isSuccess(Effect.all([probe, Effect.sleep(RETRY_MILLIS), probe, probe]))) {
         return record("recovered", { began })
       }
       yield* Effect.sleep(20)

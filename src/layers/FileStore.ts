@@ -19,10 +19,10 @@ import * as Effect from "effect/Effect"
 import type * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
 import { badOption, bound, positiveMillis } from "../internal/contract/options.js"
-import { makeStore } from "../internal/engine/StoreImpl.js"
-import { textFormat } from "../internal/remote/format.js"
-import { plainBackend } from "../internal/remote/plainBackend.js"
-import { withReplay } from "../internal/remote/replay.js"
+import { makeStore } from "../internal/engine/calls/StoreImpl.js"
+import { withRetriedInvalidations } from "../internal/remote/outage/retriedInvalidations.js"
+import { plainBackend } from "../internal/remote/plain/plainBackend.js"
+import { textFormat } from "../internal/remote/records/format.js"
 import { type Configurable, loadOptions } from "../internal/runtime/config.js"
 import type { DurationInput } from "../internal/runtime/duration.js"
 import { type ConfigError, scopedLayer } from "../internal/runtime/effect.js"
@@ -55,7 +55,9 @@ export const make = <K = unknown, V = unknown>(
       bound(NAME, "maxBytes", maxBytes),
       positiveMillis(NAME, "cleanupInterval", cleanupInterval)
     )
-    return yield* makeStore<K, V>(yield* withReplay(plainBackend({ name: NAME, storage, format: textFormat })))
+    return yield* makeStore<K, V>(
+      yield* withRetriedInvalidations(plainBackend({ name: NAME, storage, format: textFormat }))
+    )
   })
 
 /** Provides `Store.Store`. */

@@ -16,9 +16,9 @@ import * as Effect from "effect/Effect"
 import type * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
 import { misuse } from "../internal/contract/options.js"
-import { makeStore } from "../internal/engine/StoreImpl.js"
-import { decodeFleetOptions, type FleetOptions, fleetBackend } from "../internal/remote/fleetBackend.js"
-import { withReplay } from "../internal/remote/replay.js"
+import { makeStore } from "../internal/engine/calls/StoreImpl.js"
+import { decodeFleetOptions, type FleetOptions, fleetBackend } from "../internal/remote/fleet/fleetBackend.js"
+import { withRetriedInvalidations } from "../internal/remote/outage/retriedInvalidations.js"
 import { type Configurable, loadOptions } from "../internal/runtime/config.js"
 import { type ConfigError, scopedLayer } from "../internal/runtime/effect.js"
 import { NO_TLS_OR_PASSWORD } from "../internal/stores/memcached/Server.js"
@@ -41,7 +41,7 @@ export const make = <K = unknown, V = unknown>(options: Options): Effect.Effect<
     const secure = SECURITY_OPTIONS.find((name) => (options as unknown as Record<string, unknown>)?.[name])
     if (secure !== undefined) throw misuse(settings.name, `there is no option ${secure}: ${NO_TLS_OR_PASSWORD}`)
     const storage = yield* memcachedStorage(settings, options?.servers)
-    return yield* makeStore<K, V>(yield* withReplay(yield* fleetBackend(settings, storage)))
+    return yield* makeStore<K, V>(yield* withRetriedInvalidations(yield* fleetBackend(settings, storage)))
   })
 
 /** Provides `Store.Store`. */

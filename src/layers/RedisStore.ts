@@ -18,9 +18,9 @@ import type * as Layer from "effect/Layer"
 import type * as Redacted from "effect/Redacted"
 import type * as Scope from "effect/Scope"
 import type { Cluster, Redis } from "ioredis"
-import { makeStore } from "../internal/engine/StoreImpl.js"
-import { decodeFleetOptions, type FleetOptions, fleetBackend } from "../internal/remote/fleetBackend.js"
-import { withReplay } from "../internal/remote/replay.js"
+import { makeStore } from "../internal/engine/calls/StoreImpl.js"
+import { decodeFleetOptions, type FleetOptions, fleetBackend } from "../internal/remote/fleet/fleetBackend.js"
+import { withRetriedInvalidations } from "../internal/remote/outage/retriedInvalidations.js"
 import { type Configurable, loadOptions } from "../internal/runtime/config.js"
 import { type ConfigError, scopedLayer } from "../internal/runtime/effect.js"
 import { openConnection } from "../internal/stores/redis/client.js"
@@ -58,7 +58,7 @@ export const make = <K = unknown, V = unknown>(options: Options): Effect.Effect<
   Effect.gen(function* () {
     const settings = decodeFleetOptions("RedisStore", options ?? {})
     const storage = yield* redisStorage(settings, yield* openConnection(options ?? {}, settings.timeoutMillis))
-    return yield* makeStore<K, V>(yield* withReplay(yield* fleetBackend(settings, storage)))
+    return yield* makeStore<K, V>(yield* withRetriedInvalidations(yield* fleetBackend(settings, storage)))
   })
 
 /** Provides `Store.Store`. */

@@ -114,7 +114,7 @@ describe.each(Object.entries({ Redis, Memcached }))("on %s", (_, store) => {
     "an entry that inherits on %s",
     (builder, other) => {
       const keys = keysOf(builder, other)
-      const heirsIn = (version) => each(keys, (key) => members[version].call("getHeir", key))
+      const inheritorsIn = (version) => each(keys, (key) => members[version].call("getInheritor", key))
       const ways = other === FIRST_VERSION ? ["invalidateTags", "purge"] : Object.keys(WAYS)
 
       it(`is ${other === FIRST_VERSION ? "a miss" : "read"} on ${other}, and goes with its ${ways.join(", ")}`, async () => {
@@ -122,12 +122,12 @@ describe.each(Object.entries({ Redis, Memcached }))("on %s", (_, store) => {
         for (const way of ways) {
           await each(keys, (key) => members[builder].call("set", key, "old", tagged(key)))
           await each(keys, (key) => members[builder].call("inherit", key, tagged(key)))
-          expect([await heirsIn(builder), await heirsIn(other)], way).toEqual([
+          expect([await inheritorsIn(builder), await inheritorsIn(other)], way).toEqual([
             old,
             other === FIRST_VERSION ? none : old
           ])
           await WAYS[way][0](members[other], keys)
-          expect(await heirsIn(builder), way).toEqual(none)
+          expect(await inheritorsIn(builder), way).toEqual(none)
         }
       })
 
@@ -136,7 +136,7 @@ describe.each(Object.entries({ Redis, Memcached }))("on %s", (_, store) => {
           const finish = await startComputing(members[builder], keys, "inherit")
           await WAYS[way][0](members[other], keys)
           await finish(() => "old")
-          expect(Object.values(await heirsIn(builder)), way).not.toContain("old")
+          expect(Object.values(await inheritorsIn(builder)), way).not.toContain("old")
         }
       })
     }

@@ -1,6 +1,6 @@
 import { Chunk, Effect, Option, Redacted, Schema } from "effect"
 import { expect, it } from "vitest"
-import { decodeValue, encodeValue } from "../../src/internal/remote/codec.js"
+import { decodeValue, encodeValue } from "../../src/internal/remote/records/codec.js"
 import { schemaCodec } from "../../src/internal/runtime/schema.js"
 import { show } from "./show.js"
 

@@ -4,7 +4,7 @@ import { BigDecimal, Chunk, Data, Duration, Effect, Equal, HashMap, HashSet, Opt
 import { Cached } from "effect-cache-store"
 import { describe, expect, it } from "vitest"
 import { keyId } from "../../src/internal/contract/key.js"
-import { decodeValue, encodeValue } from "../../src/internal/remote/codec.js"
+import { decodeValue, encodeValue } from "../../src/internal/remote/records/codec.js"
 import { schemaCodec } from "../../src/internal/runtime/schema.js"
 import { scopedTest } from "../../src/internal/runtime/testing.js"
 import { openFileStore, temporaryDirectory } from "../support/files.js"

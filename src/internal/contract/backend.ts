@@ -29,9 +29,9 @@ export interface Backend {
  */
 export interface NamespaceBackend {
   /** The namespace as the backend knows it, if that is not the one that was opened. Dependencies go by its path. */
-  readonly twin?: Namespace
+  readonly storedAs?: Namespace
   /** Those that are in this process, and can be read in the caller's own step. */
-  readonly near?: Partition<Namespace>
+  readonly localEntries?: Partition<Namespace>
   /** One result for each lookup. An entry may be stale or expired, never invalidated. */
   read(lookups: ReadonlyArray<Lookup>, now: number, touch: boolean): Effect.Effect<Found, StoreError>
   /** Only of tiers: `read` past the local copies, which may lag. */
@@ -72,7 +72,7 @@ export type Claim =
   { readonly _tag: "Fresh"; readonly entry: Entry; readonly asOf: Moment } | { readonly _tag: "Busy" } | Lease
 
 /** What a compute has relied on so far, for a lease that ends with no entry to tell: its `asOf` covers these too. */
-export type Basis = Pick<Entry, "tags" | "tokens">
+export type ReliedOn = Pick<Entry, "tags" | "tokens">
 
 /** The first of `settle` and `release` ends the lease; a later call repeats its answer. */
 export interface Lease {
@@ -87,9 +87,9 @@ export interface Lease {
    * go on with more. Each token in `entry.tokens` must still be its tag's. A further tag that comes without a token
    * must not have been invalidated, by any process, since the lease was taken.
    */
-  settle(entry: Entry | undefined, now: number, basis?: Basis): Effect.Effect<Ending>
+  settle(entry: Entry | undefined, now: number, reliedOn?: ReliedOn): Effect.Effect<Ending>
   /** Leaves the key's entry as it was. */
-  release(now: number, basis?: Basis): Effect.Effect<Ending>
+  release(now: number, reliedOn?: ReliedOn): Effect.Effect<Ending>
 }
 
 export interface Ending {

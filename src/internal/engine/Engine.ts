@@ -1,9 +1,9 @@
 import type { Backend, NamespaceBackend } from "../contract/backend.js"
 import type { Namespace } from "../contract/Namespace.js"
 import type { Reporter } from "../contract/Reporter.js"
-import type { Failures } from "./Failures.js"
-import type { Flights } from "./FlightTable.js"
-import type { InvalidationLog } from "./InvalidationLog.js"
+import type { Failures } from "./calls/Failures.js"
+import type { Flights } from "./flights/FlightTable.js"
+import type { InvalidationLog } from "./invalidation/InvalidationLog.js"
 
 /** What all the namespaces of a store share. */
 export interface Engine {
@@ -23,4 +23,4 @@ export interface OpenNamespace {
 }
 
 /** The namespace whose paths name the hidden tags of dependencies. */
-export const storedNamespace = ({ namespace, entries }: OpenNamespace): Namespace => entries.twin ?? namespace
+export const storedNamespace = ({ namespace, entries }: OpenNamespace): Namespace => entries.storedAs ?? namespace

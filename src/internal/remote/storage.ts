@@ -3,9 +3,9 @@
 import type * as Effect from "effect/Effect"
 import type { Backend, Change } from "../contract/backend.js"
 import type { StoreError } from "../contract/StoreError.js"
-import type { Read } from "./coalesce.js"
-import type { Format } from "./format.js"
-import type { LogPosition } from "./tagLog.js"
+import type { LogPosition } from "./fleet/tagLog.js"
+import type { Format } from "./records/format.js"
+import type { Read } from "./transport/coalesce.js"
 
 /** Times to live are positive, and `Infinity` is for ever. Every call has a deadline. */
 export interface BaseStorage {

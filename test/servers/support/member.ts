@@ -12,7 +12,7 @@ const keyOf = (key) => (/^<.+>$/.test(key) ? KEYS[key.slice(1, -1)] : key)
 
 const program = Effect.gen(function* () {
   const root = yield* open(JSON.parse(process.argv[2]))
-  const [store, heirs] = [root.namespace("fleet"), root.namespace("heirs")]
+  const [store, inheritors] = [root.namespace("fleet"), root.namespace("inheritors")]
   const release = new Map()
   const lastRead = new Map()
   /** Tells the parent that it has begun, and waits for the parent's value. */
@@ -32,11 +32,11 @@ const program = Effect.gen(function* () {
     release: (key, value) => Deferred.succeed(release.get(key), value),
     /** Builds an entry from the one under `key`, which it asks for. */
     inherit: (key, options) =>
-      heirs.getOrCompute(key, store.getOrCompute(keyOf(key), compute(key), options), {
+      inheritors.getOrCompute(key, store.getOrCompute(keyOf(key), compute(key), options), {
         ttl: options.ttl,
         inherit: true
       }),
-    getHeir: (key) => Effect.map(heirs.get(key), Option.getOrNull),
+    getInheritor: (key) => Effect.map(inheritors.get(key), Option.getOrNull),
     get,
     /** Whether it reads the very object that it read the last time, which only a tier's copy can be. */
     hasSameCopy: (key) =>

@@ -100,10 +100,10 @@ const read = (
   )
 
 /** The occupant of a slot in this process. Most are fresh and have their own times, and then no entry is built. */
-const heldIn = (near: Partition<Namespace>, { id }: Address, now: number): Occupant | undefined => {
-  const value = near.table.fresh(near, id, now)
+const heldIn = (localEntries: Partition<Namespace>, { id }: Address, now: number): Occupant | undefined => {
+  const value = localEntries.table.fresh(localEntries, id, now)
   if (value !== ABSENT && !(value as Page).inherits) return value as Occupant
-  const entry = near.table.read(near, id, now, value === ABSENT)
+  const entry = localEntries.table.read(localEntries, id, now, value === ABSENT)
   return entry && occupantIn(entry)
 }
 
@@ -144,12 +144,12 @@ export class ResponseStore {
 
   /** The visit's page, if it is fresh, may be shown, and is in this process where `search` would soon find it. */
   near(visit: Visit, home: Address, now: number): Page | undefined {
-    const { near } = handleOf(this.store).entries
-    let occupant = near && heldIn(near, home, now)
-    if (near === undefined || occupant === undefined) return undefined
+    const { localEntries } = handleOf(this.store).entries
+    let occupant = localEntries && heldIn(localEntries, home, now)
+    if (localEntries === undefined || occupant === undefined) return undefined
     const selector = visit.selector(occupant.vary)
     for (let step = 0; step < PROBES && occupant.selector !== selector; step++) {
-      occupant = heldIn(near, this.addresses.recall(visit.target, probe(selector, step)), now)
+      occupant = heldIn(localEntries, this.addresses.recall(visit.target, probe(selector, step)), now)
       if (occupant === undefined) return undefined
     }
     return now < occupant.freshUntil && mayBeShown(occupant, visit) ? occupant : undefined

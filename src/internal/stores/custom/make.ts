@@ -5,12 +5,12 @@ import type * as Scope from "effect/Scope"
 import type { Backend } from "../../contract/customBackend.js"
 import { badOption, timerMillis } from "../../contract/options.js"
 import type { Store } from "../../contract/Store.js"
-import { makeStore } from "../../engine/StoreImpl.js"
-import { type Format, objectFormat, textFormat } from "../../remote/format.js"
-import { type Driver, type Keep, orderedStorage } from "../../remote/orderedStorage.js"
-import { plainBackend } from "../../remote/plainBackend.js"
-import { withReplay } from "../../remote/replay.js"
-import { randomToken, TOKEN_LENGTH } from "../../remote/token.js"
+import { makeStore } from "../../engine/calls/StoreImpl.js"
+import { withRetriedInvalidations } from "../../remote/outage/retriedInvalidations.js"
+import { type Driver, type Keep, orderedStorage } from "../../remote/plain/orderedStorage.js"
+import { plainBackend } from "../../remote/plain/plainBackend.js"
+import { type Format, objectFormat, textFormat } from "../../remote/records/format.js"
+import { randomToken, TOKEN_LENGTH } from "../../remote/records/token.js"
 
 const NAME = "Store.fromBackend"
 
@@ -59,5 +59,5 @@ export const makeUserStore = <K, V>(backend: Backend): Effect.Effect<Store<K, V>
       driverOf(backend)
     )
     const format: Format<unknown> = holds === "text" ? textFormat : objectFormat
-    return yield* makeStore<K, V>(yield* withReplay(plainBackend({ name: NAME, storage, format })))
+    return yield* makeStore<K, V>(yield* withRetriedInvalidations(plainBackend({ name: NAME, storage, format })))
   })

@@ -2,7 +2,7 @@
 
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
-import { randomToken } from "../../remote/token.js"
+import { randomToken } from "../../remote/records/token.js"
 import { type FileSystem, type PlatformError, reasonOf } from "../../runtime/fileSystem.js"
 import { fileName, formatStart, parseFile, type StoredFile, temporaryName } from "./fileFormat.js"
 

@@ -1,6 +1,6 @@
 import * as Effect from "effect/Effect"
-import { isSweptBy } from "../../remote/layout.js"
-import type { OrderedStorage } from "../../remote/orderedStorage.js"
+import type { OrderedStorage } from "../../remote/plain/orderedStorage.js"
+import { isSweptBy } from "../../remote/records/layout.js"
 import { millisOn } from "../../runtime/fiber.js"
 import type { Directory } from "./Directory.js"
 import type { FileFacts, Ledger } from "./Ledger.js"

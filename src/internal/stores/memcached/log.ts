@@ -3,8 +3,8 @@
  * that `mg` gives its position without its text. Trimming starts a new generation, whose head names the one before and
  * says how many of its tags were dropped.
  */
-import { DIGEST_LENGTH, LOG_REACH, LOG_TTL_MILLIS, type LogPosition } from "../../remote/tagLog.js"
-import { randomToken } from "../../remote/token.js"
+import { DIGEST_LENGTH, LOG_REACH, LOG_TTL_MILLIS, type LogPosition } from "../../remote/fleet/tagLog.js"
+import { randomToken } from "../../remote/records/token.js"
 import { get, inspect, type Send, store } from "./commands.js"
 import { exptime } from "./limits.js"
 

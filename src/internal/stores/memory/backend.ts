@@ -17,14 +17,14 @@ class Entries {
 
   constructor(readonly table: Table<Namespace>) {}
 
-  fill(near: Partition<Namespace>, address: Address, entry: Entry | undefined, now: number): void {
+  fill(localEntries: Partition<Namespace>, address: Address, entry: Entry | undefined, now: number): void {
     if (entry?.tokens !== undefined) this.hasDependents = true
-    this.table.write(near, address, entry, now)
+    this.table.write(localEntries, address, entry, now)
   }
 
-  replace(near: Partition<Namespace>, address: Address, entry: Entry | undefined, now: number): void {
-    this.fill(near, address, entry, now)
-    if (this.hasDependents) this.table.invalidateTags([keyTag(near.owner.path, address.id)])
+  replace(localEntries: Partition<Namespace>, address: Address, entry: Entry | undefined, now: number): void {
+    this.fill(localEntries, address, entry, now)
+    if (this.hasDependents) this.table.invalidateTags([keyTag(localEntries.owner.path, address.id)])
   }
 
   purge(namespace: Namespace): void {
@@ -39,15 +39,15 @@ class MemoryLease implements Lease {
 
   constructor(
     private readonly entries: Entries,
-    private readonly near: Partition<Namespace>,
+    private readonly localEntries: Partition<Namespace>,
     private readonly claimant: Claimant
   ) {}
 
   settle(entry: Entry | undefined, now: number): Effect.Effect<Ending> {
-    const { entries, near, claimant } = this
+    const { entries, localEntries, claimant } = this
     if (!claimant.current) return UNSTORED
-    if (claimant.forced) entries.replace(near, claimant, entry, now)
-    else entries.fill(near, claimant, entry, now)
+    if (claimant.forced) entries.replace(localEntries, claimant, entry, now)
+    else entries.fill(localEntries, claimant, entry, now)
     return STORED
   }
 
@@ -58,18 +58,18 @@ class MemoryLease implements Lease {
 
 const openNamespace = (entries: Entries, namespace: Namespace): NamespaceBackend => {
   const { table } = entries
-  const near = table.partition(namespace)
+  const localEntries = table.partition(namespace)
   return {
-    near,
-    read: (addresses, now, touch) => Exit.succeed(addresses.map(({ id }) => table.read(near, id, now, touch))),
+    localEntries,
+    read: (addresses, now, touch) => Exit.succeed(addresses.map(({ id }) => table.read(localEntries, id, now, touch))),
     write: (address, entry, now) => {
-      entries.replace(near, address, entry, now)
+      entries.replace(localEntries, address, entry, now)
       return Exit.void
     },
     claim: (claimant, now) => {
-      const entry = claimant.forced ? undefined : table.read(near, claimant.id, now, false)
+      const entry = claimant.forced ? undefined : table.read(localEntries, claimant.id, now, false)
       if (isFresh(entry, now)) return Exit.succeed({ _tag: "Fresh", entry, asOf: ALWAYS })
-      return Exit.succeed(new MemoryLease(entries, near, claimant))
+      return Exit.succeed(new MemoryLease(entries, localEntries, claimant))
     },
     purge: Effect.sync(() => entries.purge(namespace))
   }

@@ -1,6 +1,6 @@
 /** An `ioredis` client, the store's own or the user's, as a store uses it. */
 import type { Cluster, Redis } from "ioredis"
-import type { Trouble } from "../../remote/Circuit.js"
+import type { Trouble } from "../../remote/transport/Circuit.js"
 import { explain, isDemoted, isHangUp, wordsOf } from "./explain.js"
 
 export type Client = Redis | Cluster

@@ -1,9 +1,9 @@
 /** The servers behind a client, each with its own circuit, so that one that is down fails no call to another. */
 import type { Cluster, Redis } from "ioredis"
-import { Circuit, type Deadline } from "../../remote/Circuit.js"
-import { acrossNodes, coalesce, inChunks, type Read } from "../../remote/coalesce.js"
-import type { FleetSettings } from "../../remote/fleetBackend.js"
-import { anchorOf, PROBE_KEY } from "../../remote/layout.js"
+import type { FleetSettings } from "../../remote/fleet/fleetBackend.js"
+import { anchorOf, PROBE_KEY } from "../../remote/records/layout.js"
+import { Circuit, type Deadline } from "../../remote/transport/Circuit.js"
+import { acrossNodes, coalesce, inChunks, type Read } from "../../remote/transport/coalesce.js"
 import { type Connection, clientPrefix, isCluster, primaries } from "./Connection.js"
 import { Slots } from "./slots.js"
 

@@ -1,7 +1,8 @@
 /** The steps of many leases as one run of the `BATCH` script. */
+
+import type { LogPosition } from "../../remote/fleet/tagLog.js"
+import { randomToken } from "../../remote/records/token.js"
 import type { Guard, Swap, SwapResult } from "../../remote/storage.js"
-import type { LogPosition } from "../../remote/tagLog.js"
-import { randomToken } from "../../remote/token.js"
 
 /** No one script holds the server for long, unless a single step is that large. */
 const MAX_KEYS = 512

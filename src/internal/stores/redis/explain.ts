@@ -1,5 +1,5 @@
 /** What the errors of `ioredis` and of the server mean to an operator. */
-import type { Trouble } from "../../remote/Circuit.js"
+import type { Trouble } from "../../remote/transport/Circuit.js"
 
 /** Redis 6 wraps the error of a command in that of its script. */
 const SCRIPT_WRAPPER = /^ERR Error running script \(call to \w+\): (?:@user_script: ?\d+: )+-?/

@@ -2,11 +2,12 @@
  * The steps of leases in Redis. Those of one turn of the event loop share a script. A single server checks the tokens
  * in the script that swaps the record, and a cluster in the round trip before.
  */
-import { keyTokenKey, LOG_KEY } from "../../remote/layout.js"
-import { holdAll, stepwise } from "../../remote/stepwise.js"
+
+import { holdAll, stepwise } from "../../remote/fleet/stepwise.js"
+import { LOG_TTL_MILLIS, type LogPosition } from "../../remote/fleet/tagLog.js"
+import { keyTokenKey, LOG_KEY } from "../../remote/records/layout.js"
+import { TOKEN_LENGTH } from "../../remote/records/token.js"
 import type { Bid, Grant, Guard, KeySteps, LeaseSteps, SharedStorage, Swap, SwapResult } from "../../remote/storage.js"
-import { LOG_TTL_MILLIS, type LogPosition } from "../../remote/tagLog.js"
-import { TOKEN_LENGTH } from "../../remote/token.js"
 import { onNextTurn } from "../../runtime/time.js"
 import { type Client, isCluster } from "./Connection.js"
 import type { Nodes } from "./Nodes.js"

@@ -1,7 +1,7 @@
 /** The messages by which writers tell local tiers what has changed. */
 import type { Change } from "../../contract/backend.js"
-import { decodeValue, encodeValue } from "../../remote/codec.js"
-import { seal, unseal } from "../../remote/record.js"
+import { decodeValue, encodeValue } from "../../remote/records/codec.js"
+import { seal, unseal } from "../../remote/records/record.js"
 import { type Connection, clientPrefix } from "./Connection.js"
 
 export interface Message {

@@ -2,8 +2,8 @@
  * The atomic steps. Each is sent whole with `EVAL`: there is then no script cache for a restart or `SCRIPT FLUSH` to
  * empty. On a cluster, the keys of one call share a slot.
  */
-import { DIGEST_LENGTH, LOG_REACH } from "../../remote/tagLog.js"
-import { TOKEN_LENGTH } from "../../remote/token.js"
+import { DIGEST_LENGTH, LOG_REACH } from "../../remote/fleet/tagLog.js"
+import { TOKEN_LENGTH } from "../../remote/records/token.js"
 
 const COUNT_LENGTH = 15
 

@@ -3,7 +3,7 @@ import { isHiddenTag, keyTag, namespaceTag } from "../../contract/dependencies.j
 import type { Namespace } from "../../contract/Namespace.js"
 import { type Address, type Entry, type Id, plainEntry } from "../../data/entry.js"
 import type { Partition, Table } from "../../data/Table.js"
-import { randomToken } from "../../remote/token.js"
+import { randomToken } from "../../remote/records/token.js"
 
 /** A read that this many changes have overtaken is not copied, whatever they were about. */
 const REMEMBERED_CHANGES = 1024

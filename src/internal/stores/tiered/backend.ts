@@ -3,7 +3,7 @@ import type { Backend, Change, Claim, Claimant, Lease, NamespaceBackend } from "
 import type { NamespaceHandle } from "../../contract/handle.js"
 import type { Namespace } from "../../contract/Namespace.js"
 import { type Address, type Entry, isFresh } from "../../data/entry.js"
-import { isOutage } from "../../remote/replay.js"
+import { isOutage } from "../../remote/outage/retriedInvalidations.js"
 import { nowOf, withFiber } from "../../runtime/fiber.js"
 import type { LocalTier } from "./LocalTier.js"
 import type { Outage } from "./outage.js"
@@ -11,16 +11,16 @@ import type { Outage } from "./outage.js"
 /** Of a large read that failed, this many keys are all but sure to include one on the node that is down. */
 const KEYS_TO_PROBE = 64
 
-/** `twin` is the namespace as the last of the remote stores knows it: the paths of its changes and hidden tags. */
+/** `storedAs` is the namespace as the last of the remote stores knows it: the paths of its changes and hidden tags. */
 const openNamespace = (
   local: LocalTier,
   outage: Outage | undefined,
   namespace: Namespace,
-  twin: Namespace,
+  storedAs: Namespace,
   far: NamespaceBackend
 ): NamespaceBackend => {
-  const { path } = twin
-  const near = local.open(path, namespace)
+  const { path } = storedAs
+  const localEntries = local.open(path, namespace)
 
   const watched = (read: NamespaceBackend["read"]): NamespaceBackend["read"] =>
     outage === undefined
@@ -36,7 +36,8 @@ const openNamespace = (
   const readFar = watched((lookups, now, touch) => far.read(lookups, now, touch))
 
   const copyIfCurrent = (address: Address, entry: Entry | undefined, now: number, changeCount: number): void => {
-    if (entry !== undefined && local.isCurrent(path, address, entry, changeCount)) local.copy(near, address, entry, now)
+    if (entry !== undefined && local.isCurrent(path, address, entry, changeCount))
+      local.copy(localEntries, address, entry, now)
   }
 
   /** However a write ends, the old copy goes. The new entry takes its place only if nothing came in between. */
@@ -55,7 +56,7 @@ const openNamespace = (
           const stored = exit._tag === "Success" && isStored(exit.value) ? entry : undefined
           const isCurrent = stored !== undefined && local.isCurrent(path, address, stored, changeCount)
           local.onChange({ _tag, path, id: address.id })
-          if (isCurrent) local.copy(near, address, stored, now)
+          if (isCurrent) local.copy(localEntries, address, stored, now)
         })
       )
     })
@@ -63,26 +64,26 @@ const openNamespace = (
   const tieredLease = (claimant: Claimant, lease: Lease): Lease => ({
     _tag: "Lease",
     ...(lease.holdTokens && { holdTokens: lease.holdTokens.bind(lease) }),
-    settle: (entry, now, basis) =>
+    settle: (entry, now, reliedOn) =>
       writeThrough(
         claimant.forced ? "Key" : "Fill",
         claimant,
         entry,
         now,
-        () => lease.settle(entry, now, basis),
+        () => lease.settle(entry, now, reliedOn),
         ({ stored }) => stored
       ),
-    release: (now, basis) => lease.release(now, basis)
+    release: (now, reliedOn) => lease.release(now, reliedOn)
   })
 
   return {
-    twin,
-    near,
+    storedAs,
+    localEntries,
     readShared: watched(readShared),
     read: (addresses, now, touch) =>
       Effect.suspend(() => {
         const { changeCount } = local
-        const copies = addresses.map(({ id }) => near.table.read(near, id, now, touch))
+        const copies = addresses.map(({ id }) => localEntries.table.read(localEntries, id, now, touch))
         const missing = addresses.filter((_, index) => !isFresh(copies[index], now))
         if (missing.length === 0) return Effect.succeed(copies)
         return Effect.map(readFar(missing, now, touch), (found) => {
@@ -110,7 +111,7 @@ const openNamespace = (
         })
       }),
     keepOffline: (claimant, entry, now) => {
-      outage?.keep(near, claimant, entry, now)
+      outage?.keep(localEntries, claimant, entry, now)
       far.keepOffline?.(claimant, entry, now)
     },
     purge: thenLocally(local, far.purge, { _tag: "Purge", path }),
@@ -136,9 +137,9 @@ export const tieredBackend = (
     name,
     maxLeaseWaitMillis: backend.maxLeaseWaitMillis ?? 0,
     open: (namespace, schema) => {
-      const twin = namespace.names.reduce((parent, name) => parent.child(name), remote.namespace)
-      const far = backend.open(twin, schema, local.name)
-      return openNamespace(local, outage, namespace, far.twin ?? twin, far)
+      const storedAs = namespace.names.reduce((parent, name) => parent.child(name), remote.namespace)
+      const far = backend.open(storedAs, schema, local.name)
+      return openNamespace(local, outage, namespace, far.storedAs ?? storedAs, far)
     },
     invalidateTags: (tags) => thenLocally(local, backend.invalidateTags(tags, local.name), { _tag: "Tags", tags })
   }

@@ -1,0 +1,219 @@
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Option from "effect/Option"
+import * as Predicate from "effect/Predicate"
+import * as Scope from "effect/Scope"
+import * as SynchronizedRef from "effect/SynchronizedRef"
+import type { Backend } from "../../contract/backend.js"
+import { guardKey } from "../../contract/InputGuard.js"
+import { idOf } from "../../contract/idOf.js"
+import { ComputeEffect, computeMany, type Job, type Request } from "../../contract/job.js"
+import { asOptions, decodeLifetime, decodeTags, drawShare, makeEntry, tagIds } from "../../contract/lifetime.js"
+import { Namespace } from "../../contract/Namespace.js"
+import { badOption } from "../../contract/options.js"
+import { Reporter } from "../../contract/Reporter.js"
+import { type Stats, type Store, TypeId } from "../../contract/Store.js"
+import type { StoreError } from "../../contract/StoreError.js"
+import { expiryOf, type Id } from "../../data/entry.js"
+import { ABSENT } from "../../data/Table.js"
+import { chain, eagerly } from "../../runtime/eager.js"
+import { type AnySchema, catchAll } from "../../runtime/effect.js"
+import { withFiber } from "../../runtime/fiber.js"
+import { meterOf } from "../../runtime/metrics.js"
+import { type Engine, storedNamespace } from "../Engine.js"
+import { Flights, FlightTable } from "../flights/FlightTable.js"
+import { InvalidationLog } from "../invalidation/InvalidationLog.js"
+import { invalidate, keyChange } from "../invalidation/invalidate.js"
+import { closeEngine } from "./close.js"
+import { EngineHandle } from "./EngineHandle.js"
+import { Failures } from "./Failures.js"
+import { readFresh } from "./read.js"
+import { resolve } from "./resolve.js"
+
+type Compute = Effect.Effect<unknown, unknown, unknown>
+
+const requestFor = (operation: string, id: Id, key: unknown, given: unknown): Request => ({
+  id,
+  key,
+  input: key,
+  tags: decodeTags(operation, asOptions(given).tags),
+  seen: undefined
+})
+
+const jobFor = (operation: string, compute: Compute, given: unknown): Job => ({
+  compute: new ComputeEffect(compute),
+  lifetime: decodeLifetime(operation, asOptions(given))
+})
+
+/**
+ * One namespace of a store, with its types erased. `Store` documents each method. Keys are read when a method is
+ * called, not when its Effect runs.
+ */
+class StoreImpl {
+  constructor(private readonly handle: EngineHandle) {}
+
+  get [TypeId](): EngineHandle {
+    return this.handle
+  }
+
+  get(key: unknown): Effect.Effect<Option.Option<unknown>, StoreError> {
+    return eagerly(() => {
+      const id = idOf("get", key)
+      return withFiber((fiber) => {
+        const value = this.handle.hit(id, fiber)
+        return value === ABSENT ? readFresh(this.handle, fiber, "get", { id, key }) : Exit.succeed(Option.some(value))
+      })
+    })
+  }
+
+  peek(key: unknown): Effect.Effect<Option.Option<unknown>, StoreError> {
+    return eagerly(() => {
+      const id = idOf("peek", key)
+      return withFiber((fiber) => readFresh(this.handle, fiber, "peek", { id, key }))
+    })
+  }
+
+  set(key: unknown, value: unknown, given: unknown): Effect.Effect<void, StoreError> {
+    return eagerly(() => {
+      const address = { id: idOf("set", key), key }
+      const options = asOptions(given)
+      const lifetime = decodeLifetime("set", options)
+      const tags = decodeTags("set", options.tags)
+      const { entries } = this.handle
+      return chain(drawShare(lifetime), (share) =>
+        invalidate(
+          this.handle,
+          "set",
+          keyChange(this.handle, address.id),
+          (now) => {
+            const entry = makeEntry(value, tags, lifetime, share, now)
+            return entries.write(address, now < expiryOf(entry) ? entry : undefined, now)
+          },
+          (now) => entries.write(address, undefined, now)
+        )
+      )
+    })
+  }
+
+  getOrCompute(key: unknown, compute: Compute, given: unknown): Effect.Effect<unknown, unknown> {
+    let id: Id
+    try {
+      id = idOf("getOrCompute", key)
+    } catch (defect) {
+      return Effect.die(defect)
+    }
+    // The hot path: one step of the fiber, which decodes no option and touches no flight.
+    return withFiber((fiber) => {
+      const value = this.handle.hit(id, fiber)
+      if (value !== ABSENT) return Exit.succeed(value)
+      return this.handle.resolve(
+        fiber,
+        id,
+        key,
+        () => requestFor("getOrCompute", id, key, given),
+        () => jobFor("getOrCompute", compute, given)
+      )
+    })
+  }
+
+  getOrComputeMany(
+    keys: Iterable<unknown>,
+    compute: (keys: unknown) => Compute,
+    given: unknown
+  ): Effect.Effect<unknown, unknown> {
+    return eagerly(() => {
+      const operation = "getOrComputeMany"
+      if (!Predicate.isIterable(keys) || typeof keys === "string")
+        throw badOption(operation, "keys", "an array or another iterable", typeof keys)
+      const options = asOptions(given)
+      const { tags } = options
+      const job = { compute: computeMany(operation, compute), lifetime: decodeLifetime(operation, options) }
+      const sharedTags = typeof tags === "function" ? undefined : decodeTags(operation, tags)
+      const distinct: Array<() => Request> = []
+      const positions = new Map<Id, number>()
+      const order = Array.from(keys, (key) => {
+        const id = idOf(operation, key)
+        if (!positions.has(id)) {
+          positions.set(id, distinct.length)
+          const own = sharedTags ?? decodeTags(operation, (tags as (key: unknown) => unknown)(key))
+          const guard = guardKey(id, key)
+          // Each run of the Effect has requests of its own, since a backend writes on them.
+          distinct.push(() => ({ id, key, input: key, tags: own, seen: undefined, guard: guard?.() }))
+        }
+        return positions.get(id) as number
+      })
+      if (distinct.length === 0) return Effect.sync(() => [])
+      const present = (values: ReadonlyArray<unknown>): unknown => order.map((position) => values[position])
+      return withFiber((fiber) => {
+        const requests = distinct.map((make) => make())
+        return resolve(this.handle, job, fiber, requests, present)
+      })
+    })
+  }
+
+  refresh(key: unknown, compute: Compute, given: unknown): Effect.Effect<unknown, unknown> {
+    return eagerly(() =>
+      this.handle.refresh(requestFor("refresh", idOf("refresh", key), key, given), jobFor("refresh", compute, given))
+    )
+  }
+
+  delete(key: unknown): Effect.Effect<void, StoreError> {
+    return eagerly(() => {
+      const { handle } = this
+      const address = { id: idOf("delete", key), key }
+      return invalidate(handle, "delete", keyChange(handle, address.id), (now) =>
+        handle.entries.write(address, undefined, now)
+      )
+    })
+  }
+
+  invalidateTags(given: Iterable<string>): Effect.Effect<void, StoreError> {
+    return eagerly(() => {
+      const tags = tagIds("invalidateTags", given)
+      const { handle } = this
+      return invalidate(handle, "invalidateTags", { _tag: "Tags", tags }, () => handle.backend.invalidateTags(tags))
+    })
+  }
+
+  get purge(): Effect.Effect<void, StoreError> {
+    const { handle } = this
+    const { entries, namespace, reporter } = handle
+    const purged = invalidate(
+      handle,
+      "purge",
+      { _tag: "Purge", path: storedNamespace(handle).path },
+      () => entries.purge
+    )
+    // The entries are gone for every reader by now, so a failure to free their space loses no invalidation.
+    const swept = catchAll(entries.sweep ?? Effect.void, (error) => reporter.storeError(namespace, error))
+    return Effect.andThen(purged, swept)
+  }
+
+  get stats(): Effect.Effect<Stats> {
+    const { memory } = this.handle.backend
+    const known = { size: memory !== undefined, bytes: memory?.table.isWeighed ?? false }
+    return Effect.map(memory?.settled ?? Effect.void, () => this.handle.namespace.stats(known))
+  }
+
+  namespace(name: string, options?: { readonly schema?: AnySchema | undefined }): StoreImpl {
+    const { engine, namespace } = this.handle
+    return new StoreImpl(new EngineHandle(engine, namespace.child(name), options?.schema))
+  }
+}
+
+/** A whole store over a backend. Its computes end before anything that was added to the Scope earlier is closed. */
+export const makeStore = <K, V>(backend: Backend): Effect.Effect<Store<K, V>, never, Scope.Scope> =>
+  Effect.gen(function* () {
+    const engine: Engine = {
+      backend,
+      flights: new Flights(yield* SynchronizedRef.make(new FlightTable())),
+      failures: new Failures(),
+      invalidations: new InvalidationLog(),
+      reporter: new Reporter(backend.name),
+      closed: false
+    }
+    // `Effect.addFinalizer` would run it in this fiber's context, and it needs that of the fiber that closes.
+    yield* Scope.addFinalizer(yield* Effect.scope, closeEngine(engine))
+    const root = new Namespace(yield* withFiber((fiber) => Effect.succeed(meterOf(fiber))))
+    return new StoreImpl(new EngineHandle(engine, root, undefined)) as unknown as Store<K, V>
+  })

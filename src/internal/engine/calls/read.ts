@@ -1,0 +1,54 @@
+/** Reading entries on behalf of a call, which may be inside a transaction or a compute that inherits. */
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import * as Option from "effect/Option"
+import type { Found, Lookup } from "../../contract/backend.js"
+import type { StoreError } from "../../contract/StoreError.js"
+import { isFresh } from "../../data/entry.js"
+import { chain } from "../../runtime/eager.js"
+import { type AnyFiber, nowOf } from "../../runtime/fiber.js"
+import { moment } from "../../runtime/time.js"
+import type { OpenNamespace } from "../Engine.js"
+import { bypassesCache } from "../invalidation/transaction.js"
+import { attempt } from "./attempt.js"
+import { inheritorIn, type Surroundings, surroundingsOf, transactionIn } from "./surroundings.js"
+
+/** To be called in the step that runs its result. */
+export const readEntries = (
+  open: OpenNamespace,
+  fiber: AnyFiber,
+  surroundings: Surroundings | undefined,
+  lookups: ReadonlyArray<Lookup>,
+  touch: boolean
+): Effect.Effect<Found, StoreError> => {
+  const { entries } = open
+  if (surroundings?.watchesReads !== true) return entries.read(lookups, nowOf(fiber), touch)
+  const inheritor = inheritorIn(surroundings)
+  const ids = lookups.map(({ id }) => id)
+  return chain(inheritor?.beforeRead(fiber, open, ids) ?? Exit.void, () => {
+    if (bypassesCache(transactionIn(surroundings))) return Exit.succeed(lookups.map(() => undefined))
+    // A local copy may lag, and an entry that is built on it would outlive the lag.
+    if (inheritor?.mayBeShared && entries.readShared !== undefined)
+      return entries.readShared(lookups, nowOf(fiber), touch)
+    return entries.read(lookups, nowOf(fiber), touch)
+  })
+}
+
+/** `get` and `peek`, past a hit in this process. */
+export const readFresh = (
+  open: OpenNamespace,
+  fiber: AnyFiber,
+  operation: "get" | "peek",
+  lookup: Lookup
+): Effect.Effect<Option.Option<unknown>, StoreError> => {
+  const surroundings = surroundingsOf(fiber)
+  const askedAt = moment()
+  const found = attempt(open, operation, () => readEntries(open, fiber, surroundings, [lookup], operation === "get"))
+  return chain(found, ([entry]) => {
+    const isHit = isFresh(entry, nowOf(fiber))
+    if (operation === "get") open.namespace[isHit ? "hits" : "misses"].add(1)
+    if (!isHit) return Exit.succeed(Option.none())
+    const noted = inheritorIn(surroundings)?.afterRead(fiber, open, [entry], askedAt) ?? Effect.void
+    return chain(noted, () => Exit.succeed(Option.some(entry.value)))
+  })
+}

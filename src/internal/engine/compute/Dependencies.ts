@@ -1,0 +1,160 @@
+/** The one place that collects what went into a compute: the tags that it added, and the entries that it read. */
+import * as Effect from "effect/Effect"
+import type { ReliedOn } from "../../contract/backend.js"
+import { isHiddenTag, keyTag, namespaceTag, pathOfNamespaceTag } from "../../contract/dependencies.js"
+import { MAX_TAGS } from "../../contract/lifetime.js"
+import { type Entry, type Id, plainEntry } from "../../data/entry.js"
+import { chain, chainEither } from "../../runtime/eager.js"
+import { type AnyFiber, nowOf } from "../../runtime/fiber.js"
+import { type Moment, moment } from "../../runtime/time.js"
+import type { Dependent, Surroundings, Transaction } from "../calls/surroundings.js"
+import { type OpenNamespace, storedNamespace } from "../Engine.js"
+import type { Flight, FlightGroup } from "../flights/Flight.js"
+import { releaseLeases } from "../invalidation/invalidate.js"
+
+export class Dependencies implements Dependent, Surroundings {
+  /** The earliest end of freshness among the parts. */
+  freshUntil = Infinity
+  /** Something that it used was invalidated meanwhile, or cannot be watched. */
+  isOutdated = false
+  /** Each tag, with the token that the compute's value relies on, if the backend keeps tokens and one is known. */
+  private tokens: Map<string, string | undefined> | undefined = undefined
+  /** The tags that count towards the limit: all but those of namespaces. */
+  private counted = 0
+  private isOverLimit = false
+  hasEnded = false
+
+  constructor(
+    private readonly open: OpenNamespace,
+    readonly group: FlightGroup,
+    private readonly flights: ReadonlyArray<Flight>,
+    public inherits: boolean,
+    readonly transaction: Transaction | undefined
+  ) {
+    group.collected = this
+  }
+
+  get dependent(): Dependent {
+    return this
+  }
+
+  get mayBeShared(): boolean {
+    return this.flights.some(({ lease }) => lease !== undefined)
+  }
+
+  get watchesReads(): boolean {
+    return this.inherits || this.transaction !== undefined
+  }
+
+  /** Fibers may outlive the compute that forked them. What they do from now on is no part of its value. */
+  end(): void {
+    this.hasEnded = true
+    this.inherits = false
+  }
+
+  addTags(fiber: AnyFiber, tags: ReadonlyArray<string>): Effect.Effect<void> {
+    if (this.hasEnded || this.isOverLimit) return Effect.void
+    this.note(tags)
+    // These must hold since the compute began, which the token of a part that was read later would not show.
+    for (const tag of tags) this.tokens?.set(tag, undefined)
+    return this.watch(fiber, tags, this.group.createdAt)
+  }
+
+  beforeRead(fiber: AnyFiber, source: OpenNamespace, ids: ReadonlyArray<Id>): Effect.Effect<void> {
+    if (source.engine !== this.open.engine || this.isOverLimit) return Effect.void
+    const { path, lineage } = storedNamespace(source)
+    // Whatever invalidates the compute's own key, or purges one of its own namespaces, reaches it anyway.
+    const own = storedNamespace(this.open)
+    const ownId = path === own.path && this.flights.length === 1 ? this.flights[0].id : undefined
+    const tags = [
+      ...ids.filter((id) => id !== ownId).map((id) => keyTag(path, id)),
+      ...lineage.filter((above) => !own.path.startsWith(above)).map(namespaceTag)
+    ]
+    return chain(this.watch(fiber, this.note(tags), moment()), () => this.holdTokens(fiber, tags))
+  }
+
+  afterRead(
+    fiber: AnyFiber,
+    source: OpenNamespace,
+    parts: ReadonlyArray<Entry | undefined>,
+    askedAt: Moment
+  ): Effect.Effect<void> {
+    if (this.hasEnded) return Effect.void
+    const isSameStore = source.engine === this.open.engine
+    const news = parts.flatMap((part) => {
+      if (part === undefined) this.isOutdated = true
+      else this.freshUntil = Math.min(this.freshUntil, part.freshUntil)
+      if (part === undefined) return []
+      return isSameStore ? this.note(part.tags, part.tokens) : this.note(part.tags.filter((tag) => !isHiddenTag(tag)))
+    })
+    return this.watch(fiber, news, askedAt)
+  }
+
+  /** Whether the flight's entry would have more tags and dependencies than an entry may. */
+  exceedsLimit({ tags }: Flight): boolean {
+    const { tokens } = this
+    return tokens !== undefined && this.counted + tags.filter((tag) => !tokens.has(tag)).length > MAX_TAGS
+  }
+
+  /** A server logs only users' tags. A hidden one is safe there only with a token. */
+  lacksTokens({ lease }: Flight): boolean {
+    if (lease?.holdTokens === undefined || this.tokens === undefined) return false
+    for (const [tag, token] of this.tokens) if (token === undefined && isHiddenTag(tag)) return true
+    return false
+  }
+
+  /** The entry with all that was collected, after its own tags. */
+  attachTo(entry: Entry): Entry {
+    const { tokens } = this
+    if (tokens === undefined) return entry
+    const tags = [...new Set([...entry.tags, ...tokens.keys()])]
+    return { ...entry, tags, tokens: tags.map((tag) => tokens.get(tag)) }
+  }
+
+  reliedOnBy({ tags }: Flight): ReliedOn | undefined {
+    return this.tokens && this.attachTo(plainEntry(undefined, 0, tags))
+  }
+
+  /** Returns the tags that are new. Two tokens for one tag mean that it was invalidated in between. */
+  private note(tags: ReadonlyArray<string>, tokens?: Entry["tokens"]): Array<string> {
+    if (this.hasEnded || this.isOverLimit || tags.length === 0) return []
+    this.tokens ??= new Map()
+    const known = this.tokens
+    const news = tags.filter((tag, index) => {
+      const [isNew, old, token] = [!known.has(tag), known.get(tag), tokens?.[index]]
+      if (old !== undefined && token !== undefined && old !== token) this.isOutdated = true
+      if (isNew || (old === undefined && isHiddenTag(tag))) known.set(tag, token)
+      if (isNew && pathOfNamespaceTag(tag) === undefined) this.counted++
+      return isNew
+    })
+    this.isOverLimit = this.counted > MAX_TAGS
+    return news
+  }
+
+  /** From now on the table of flights hears of these tags. The log tells what has happened to them `since`. */
+  private watch(fiber: AnyFiber, tags: ReadonlyArray<string>, since: Moment): Effect.Effect<void> {
+    if (this.hasEnded || (tags.length === 0 && !this.isOutdated)) return Effect.void
+    const { flights, invalidations } = this.open.engine
+    const displaced = flights.modify(fiber, (table) => {
+      this.isOutdated ||= tags.some((tag) => invalidations.mayHaveChanged(tag, since))
+      if (this.isOutdated) return this.flights.some(({ current }) => current) ? table.takeGroup(this.group) : []
+      table.watch(this.group, tags)
+      return []
+    })
+    return Effect.uninterruptible(Effect.flatMap(displaced, (taken) => releaseLeases(fiber, taken)))
+  }
+
+  private holdTokens(fiber: AnyFiber, tags: ReadonlyArray<string>): Effect.Effect<void> {
+    const lease = this.flights.find((flight) => flight.current && flight.lease !== undefined)?.lease
+    const unheld = tags.filter((tag) => this.tokens?.get(tag) === undefined)
+    if (lease?.holdTokens === undefined || unheld.length === 0 || this.isOverLimit) return Effect.void
+    return chainEither(
+      lease.holdTokens(unheld, nowOf(fiber)),
+      (tokens) => this.watch(fiber, this.note(unheld, tokens), moment()),
+      (error) => {
+        this.isOutdated = true
+        return this.open.engine.reporter.storeError(this.open.namespace, error)
+      }
+    )
+  }
+}

@@ -1,0 +1,125 @@
+/** A flight is the search for one key's value. The flights that share a fiber, and so a compute, form a group. */
+import * as Deferred from "effect/Deferred"
+import * as Effect from "effect/Effect"
+import type { Claimant, Ending, Lease, ReliedOn } from "../../contract/backend.js"
+import type { FlightKind, Outcome } from "../../contract/handle.js"
+import type { Request } from "../../contract/job.js"
+import type { Namespace } from "../../contract/Namespace.js"
+import type { Id } from "../../data/entry.js"
+import { completeDeferred, interruptedExit, makeDeferred } from "../../runtime/effect.js"
+import type { Launch } from "../../runtime/fork.js"
+import { ALWAYS, type Moment, moment, NEVER } from "../../runtime/time.js"
+import { ComputeFiber } from "../compute/ComputeFiber.js"
+import { WaitNode } from "./WaitGraph.js"
+
+const UNVOUCHED: Ending = { asOf: NEVER, stored: false }
+const NO_ANSWER: Outcome = { exit: interruptedExit, asOf: ALWAYS }
+
+export class Flight implements Claimant {
+  readonly id: Id
+  readonly key: unknown
+  readonly tags: ReadonlyArray<string>
+  seen: unknown
+  /** Whether it is the registered flight of its key. Only then may callers join it, or its result be stored. */
+  current = false
+  /** The tags whose invalidation unregisters it. */
+  watchedTags: ReadonlyArray<string> | undefined = undefined
+  waiters = 0
+  /** Whether the store itself keeps it going, as a background refresh. */
+  isHeld = false
+  lease: Lease | undefined = undefined
+  /** How it ends if it is computed with no lease. */
+  unleased: Ending = UNVOUCHED
+  /** A flight of the same key that this one displaced, and whose lease has to end first. */
+  predecessor: Flight | undefined = undefined
+  /** It stopped waiting for another process's lease. */
+  gaveUp = false
+  /** Its failure has been logged. */
+  reported = false
+  outcome: Outcome | undefined = undefined
+  /** Its waiters may go on. */
+  isOver = false
+  /** Made for the first waiter who has to wait: a compute that never suspends is over before then. */
+  private over: Deferred.Deferred<void> | undefined = undefined
+
+  constructor(
+    readonly request: Request,
+    readonly kind: FlightKind,
+    readonly group: FlightGroup
+  ) {
+    this.id = request.id
+    this.key = request.key
+    this.tags = request.tags
+    this.seen = request.seen
+    // The first `push` would make room for seventeen.
+    if (group.flights.length === 0) group.flights = [this]
+    else group.flights.push(this)
+    group.pending++
+  }
+
+  get forced(): boolean {
+    return this.kind === "forced"
+  }
+
+  /** Ends its lease, if it has one, and leaves the key's entry as it was. */
+  release(now: number): Effect.Effect<Ending> {
+    return this.lease?.release(now, this.group.collected?.reliedOnBy(this)) ?? Effect.succeed(this.unleased)
+  }
+
+  await(): Effect.Effect<void> {
+    return Effect.suspend(() => {
+      if (this.isOver) return Effect.void
+      this.over ??= makeDeferred()
+      return Deferred.await(this.over)
+    })
+  }
+
+  /** Its only waiter has the answer. The table may keep the flight a little longer, and must not keep the value. */
+  forgetOutcome(): void {
+    this.outcome = NO_ANSWER
+  }
+
+  /** Waiters may run at once, on this stack, so this is never called while the table of flights is locked. */
+  wake(): void {
+    this.outcome ??= NO_ANSWER
+    this.isOver = true
+    if (this.over !== undefined) completeDeferred(this.over, undefined)
+  }
+}
+
+/** Its fiber lives while any of its flights is wanted. Only the table of flights changes its counts. */
+export class FlightGroup extends WaitNode {
+  flights: Array<Flight> = []
+  readonly fiber: ComputeFiber
+  readonly createdAt: Moment = moment()
+  /** Where the table of flights lists it, while it does. */
+  place: number | undefined = undefined
+  /** Flights with no outcome yet. */
+  pending = 0
+  /** The waiters of those, and the store's own holds on them. */
+  interest = 0
+  /** Nobody wants its flights any more, or the store has closed. */
+  abandoned = false
+  /** The user's function is running. */
+  isComputing = false
+  /** Flights that got their outcome before the fiber first paused, and which its starter has yet to complete. */
+  leftToStarter: ReadonlyArray<Flight> | undefined = undefined
+  /** What its latest compute has relied on. */
+  collected: { reliedOnBy(flight: Flight): ReliedOn | undefined } | undefined = undefined
+  /** The tags that its compute added or inherited. Invalidating one unregisters all its flights. */
+  watchedTags: Set<string> | undefined = undefined
+
+  constructor(
+    readonly namespace: Namespace,
+    launch: Launch,
+    /** The `runSync` that it runs under, if any. */
+    readonly runSync: object | undefined
+  ) {
+    super()
+    this.fiber = new ComputeFiber(launch, this)
+  }
+
+  onEnd(): void {
+    for (const flight of this.flights) flight.wake()
+  }
+}

@@ -1,0 +1,130 @@
+import * as Cause from "effect/Cause"
+import * as Effect from "effect/Effect"
+import * as FiberSet from "effect/FiberSet"
+import type * as Scope from "effect/Scope"
+import { MAX_TIMER_MILLIS } from "../../contract/options.js"
+import type { StoreError } from "../../contract/StoreError.js"
+import { nowOf, withFiber } from "../../runtime/fiber.js"
+import { realSleep } from "../../runtime/time.js"
+import { PROBE_KEY } from "../records/layout.js"
+import type { Storage } from "../storage.js"
+import { CallQueue } from "../transport/CallQueue.js"
+import { Circuit, type CircuitOptions, type Deadline, remoteCalls } from "../transport/Circuit.js"
+import { coalesce, forEachKey } from "../transport/coalesce.js"
+
+/** A change that is still running after this many deadlines is taken to be lost, and interrupted. */
+const DEADLINES_TO_GIVE_UP = 60
+/** A burst of misses must not run a driver out of files or connections. */
+const CHANGES_AT_ONCE = 256
+/** A token is kept a little longer than asked, so that not every write has to rewrite it. */
+const TOKEN_SLACK = 0.1
+const MAX_TOKEN_SLACK_MILLIS = 10_000
+
+/** How long something is to be kept, by the caller's Clock. */
+export interface Keep {
+  readonly now: number
+  readonly until: number
+}
+
+/** A place that reads and writes one key at a time, in no particular order. */
+export interface Driver<A> {
+  get(key: string): Effect.Effect<unknown, unknown>
+  set(key: string, value: A, keep: Keep): Effect.Effect<unknown, unknown>
+  delete(key: string): Effect.Effect<unknown, unknown>
+  /** As `Storage.holdTokens`, for one. If the token does not last until `neededUntil`, it is kept as `keep` says. */
+  holdToken(key: string, neededUntil: number, keep: Keep): Effect.Effect<string, unknown>
+}
+
+export interface OrderedStorage<A> extends Storage<A> {
+  /** Runs `change` in the key's turn. */
+  inTurn(key: string, change: Effect.Effect<unknown, unknown>): Effect.Effect<void, StoreError>
+}
+
+/**
+ * Gives a driver deadlines and a circuit, and makes the changes to one key wait for each other. A write keeps its
+ * turn even after its caller has timed out: otherwise it could land after a later delete, and undo it.
+ */
+export const orderedStorage = <A>(
+  options: Pick<CircuitOptions, "name" | "timeoutMillis" | "explain">,
+  driver: Driver<A>
+): Effect.Effect<OrderedStorage<A>, never, Scope.Scope> =>
+  Effect.gen(function* () {
+    const fork = yield* Effect.interruptible(FiberSet.makeRuntime<never, unknown, never>())
+    /** Only the circuit can tell a slow driver from a busy process, so the time to give up starts with its verdict. */
+    const givenUp = (deadline: Deadline, graceMillis: number): Effect.Effect<never, Error> =>
+      Effect.flatMap(realSleep(options.timeoutMillis), () =>
+        deadline.passed
+          ? Effect.andThen(realSleep(graceMillis), Effect.fail(new Error("no answer")))
+          : givenUp(deadline, graceMillis)
+      )
+    const run = <B>(call: () => Effect.Effect<B, unknown>, deadline: Deadline, graceMillis: number): Promise<B> =>
+      new Promise((resolve, reject) => {
+        const report = Effect.matchCause(Effect.raceFirst(Effect.suspend(call), givenUp(deadline, graceMillis)), {
+          onSuccess: resolve,
+          onFailure: (cause) => reject(Cause.squash(cause))
+        })
+        fork(report)
+      })
+    const changeGraceMillis = Math.min(DEADLINES_TO_GIVE_UP * options.timeoutMillis, MAX_TIMER_MILLIS)
+
+    const get = (key: string, deadline: Deadline): Promise<unknown> => run(() => driver.get(key), deadline, 0)
+    const circuit = new Circuit({ ...options, probe: (deadline) => get(PROBE_KEY, deadline) })
+    yield* Effect.addFinalizer(() => Effect.sync(() => circuit.close()))
+    const remote = remoteCalls(options.name)
+
+    const getMany = coalesce((keys) => forEachKey(keys, (key) => circuit.call((deadline) => get(key, deadline))))
+
+    const turns = new Map<string, Promise<unknown>>()
+    const queue = new CallQueue(CHANGES_AT_ONCE)
+    const inTurn = <B>(key: string, change: () => Effect.Effect<B, unknown>): Promise<B> =>
+      queue.run(() =>
+        circuit.call((deadline) => {
+          const start = (): Promise<B> =>
+            deadline.passed ? Promise.reject() : run(change, deadline, changeGraceMillis)
+          const turn = turns.get(key)?.then(start, start) ?? Promise.resolve().then(start)
+          const pass = (): void => {
+            if (turns.get(key) === turn) turns.delete(key)
+          }
+          turns.set(key, turn)
+          turn.then(pass, pass)
+          return turn
+        })
+      )
+
+    /** Writers who need no more of a token than one who is already waiting for it share that turn. */
+    const holds = new Map<string, { readonly until: number; readonly token: Promise<string> }>()
+    const holdToken = (key: string, ttlMillis: number, now: number): Promise<string> => {
+      const waiting = holds.get(key)
+      if (waiting !== undefined && waiting.until >= now + ttlMillis) return waiting.token
+      const slackMillis = Math.min(ttlMillis * TOKEN_SLACK, MAX_TOKEN_SLACK_MILLIS)
+      const until = now + ttlMillis + slackMillis
+      const token = inTurn(key, () => driver.holdToken(key, until, { now, until: until + slackMillis })).finally(() => {
+        if (holds.get(key)?.token === token) holds.delete(key)
+      })
+      holds.set(key, { until, token })
+      return token
+    }
+
+    const change = (
+      name: `cache.${string}`,
+      key: string,
+      apply: () => Effect.Effect<unknown, unknown>,
+      onlyIf = (): boolean => true
+    ): Effect.Effect<void, StoreError> =>
+      Effect.asVoid(remote(name, () => inTurn(key, () => (onlyIf() ? apply() : Effect.void))))
+
+    const withNow = <B>(f: (now: number) => Effect.Effect<B, StoreError>): Effect.Effect<B, StoreError> =>
+      withFiber((fiber) => f(nowOf(fiber)))
+
+    return {
+      getMany,
+      put: (key, value, ttlMillis, onlyIf) =>
+        withNow((now) =>
+          change("cache.write", key, () => driver.set(key, value, { now, until: now + ttlMillis }), onlyIf)
+        ),
+      delete: (key, onlyIf) => change("cache.delete", key, () => driver.delete(key), onlyIf),
+      holdTokens: (keys, ttlMillis) =>
+        withNow((now) => remote("cache.token", () => forEachKey(keys, (key) => holdToken(key, ttlMillis, now)))),
+      inTurn: (key, effect) => change("cache.delete", key, () => effect)
+    }
+  })

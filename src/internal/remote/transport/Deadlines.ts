@@ -1,0 +1,103 @@
+/**
+ * Deadlines that measure a server's silence, and nothing else.
+ *
+ * Time is counted in ticks of a timer, and a tick that comes late still counts as one. So a blocked event loop, during
+ * which no answer could be read, uses up no call's time. A call also starts afresh whenever an earlier one is answered,
+ * since until then it may only have been standing in a queue.
+ */
+import * as Effect from "effect/Effect"
+import { onNextTurn, realSleep } from "../../runtime/time.js"
+
+const LEAST_TICKS = 10
+const LONGEST_TICK_MILLIS = 100
+
+const tickMillisOf = (millis: number): number => Math.min(Math.ceil(millis / LEAST_TICKS), LONGEST_TICK_MILLIS)
+
+/** Waits until the event loop has been free to read answers for `millis`. */
+export const attentiveSleep = (millis: number): Effect.Effect<void> =>
+  Effect.gen(function* () {
+    const tickMillis = tickMillisOf(millis)
+    for (let left = millis; left > 0; left -= tickMillis) yield* realSleep(tickMillis)
+  })
+
+/** A call that awaits its answer. The calls form a list, from the earliest to the latest. */
+export interface Call {
+  /** Turns true when the call ends, however it does. */
+  passed: boolean
+  readonly order: number
+  /** The tick from which its silence counts, and that of all later calls at the earliest. */
+  since: number
+  earlier: Call | undefined
+  later: Call | undefined
+  readonly reject: (error: unknown) => void
+}
+
+/** Only the earliest call can be the next to expire, so each operation is O(1), and one timer serves them all. */
+export class Deadlines {
+  earliest: Call | undefined
+  private latest: Call | undefined
+  private ticks = 0
+  private started = 0
+  private latestAnswered = 0
+  private bytes = 0
+  private timer: ReturnType<typeof setInterval> | undefined
+
+  constructor(
+    private readonly timeoutMillis: number,
+    /** Has to `end` the call. */
+    private readonly onExpiry: (call: Call) => void,
+    private readonly bytesRead: () => number = () => 0
+  ) {}
+
+  start(reject: Call["reject"]): Call {
+    const earlier = this.latest
+    const call: Call = { passed: false, order: ++this.started, since: this.ticks, earlier, later: undefined, reject }
+    if (earlier === undefined) this.earliest = call
+    else earlier.later = call
+    this.latest = call
+    if (this.timer === undefined) {
+      this.bytes = this.bytesRead()
+      // Timers fire before sockets are read: give the answers their turn.
+      this.timer = setInterval(onNextTurn, tickMillisOf(this.timeoutMillis), this.tick)
+    }
+    return call
+  }
+
+  /** Tells whether the call was still waiting. */
+  end(call: Call, isAnswered: boolean): boolean {
+    if (call.passed) return false
+    call.passed = true
+    const { earlier, later } = call
+    if (earlier === undefined) this.earliest = later
+    else earlier.later = later
+    if (later === undefined) {
+      this.latest = earlier
+    } else {
+      later.earlier = earlier
+      later.since = Math.max(later.since, isAnswered ? this.ticks : call.since)
+    }
+    call.earlier = call.later = undefined
+    if (isAnswered) this.latestAnswered = Math.max(this.latestAnswered, call.order)
+    return true
+  }
+
+  stop(): void {
+    clearInterval(this.timer)
+    this.timer = undefined
+  }
+
+  private readonly tick = (): void => {
+    this.ticks++
+    if (this.earliest === undefined) {
+      this.stop()
+      return
+    }
+    // A long answer is on its way, unless a later call has overtaken this one: then the bytes are for others.
+    const bytes = this.bytesRead()
+    if (bytes !== this.bytes && bytes > 0 && this.latestAnswered < this.earliest.order) this.earliest.since = this.ticks
+    this.bytes = bytes
+    // The tick in which a call began was not a whole one.
+    const allowed = Math.ceil(this.timeoutMillis / tickMillisOf(this.timeoutMillis)) + 1
+    while (this.earliest !== undefined && this.ticks - this.earliest.since >= allowed) this.onExpiry(this.earliest)
+  }
+}

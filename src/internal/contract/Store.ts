@@ -75,7 +75,10 @@ export interface Store<in out K = unknown, in out V = unknown, out Err = StoreEr
 
 /** How long an entry lives, and what else can invalidate it. */
 export interface EntryOptions<V> {
-  /** How long the value is fresh, from when it is stored. Zero or less stores nothing; infinity is for ever. */
+  /**
+   * How long the value is fresh, from when it is stored. Infinity is for ever. With zero or less the value is stale at
+   * once, and is stored only if it has a stale window.
+   */
   readonly ttl: DurationInput | ((value: V) => DurationInput)
   /** For `invalidateTags`. At most 10,000. */
   readonly tags?: ReadonlyArray<string> | undefined

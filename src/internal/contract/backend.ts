@@ -68,6 +68,15 @@ export interface Claimant extends Lookup {
   readonly current: boolean
 }
 
+/**
+ * The tags whose invalidation outdates a compute. They include those of the entry that it replaces, even if the call
+ * names others: whatever invalidates that entry has changed the source that the compute is reading.
+ */
+export const tagsReliedOn = (
+  own: ReadonlyArray<string>,
+  replaced: Pick<Entry, "tags"> | undefined
+): ReadonlyArray<string> => (replaced?.tags.length ? [...new Set([...own, ...replaced.tags])] : own)
+
 export type Claim =
   { readonly _tag: "Fresh"; readonly entry: Entry; readonly asOf: Moment } | { readonly _tag: "Busy" } | Lease
 

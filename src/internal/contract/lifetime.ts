@@ -4,6 +4,7 @@ import * as Effect from "effect/Effect"
 import * as Random from "effect/Random"
 import { type Entry, NO_TAGS } from "../data/entry.js"
 import { isDurationObject } from "../runtime/duration.js"
+import type { Limits } from "./freshness.js"
 import { keyId } from "./key.js"
 import { badOption, millis, windowMillis } from "./options.js"
 
@@ -24,7 +25,7 @@ export interface Lifetime {
   readonly limitsOf?: (value: unknown) => Limits
 }
 
-export type Limits = Pick<Entry, "freshUntil" | "revalidateUntil" | "fallbackUntil">
+export type { Limits }
 
 export interface RawOptions {
   readonly ttl?: unknown

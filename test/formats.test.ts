@@ -55,6 +55,7 @@ const recordOf = (value) => ({
     freshUntil: 1.5,
     revalidateUntil: 2,
     fallbackUntil: Infinity,
+    storedAt: 0.5,
     tags: ["t\n"],
     tokens: ["a", "b"],
     payload: encodeValue(value)
@@ -135,9 +136,10 @@ describe("damaged bytes", () => {
     "so is one without tags, windows or a lease, at any depth of namespace",
     fc.oneof(fc.maxSafeInteger(), fc.double({ min: 1, noNaN: true })),
     fc.array(fc.hexaString({ minLength: 24, maxLength: 24 }), { maxLength: 4 }),
+    fc.option(fc.maxSafeInteger(), { nil: undefined }),
     damage,
-    (until, tokens, harm) => {
-      const times = { freshUntil: until, revalidateUntil: until, fallbackUntil: until }
+    (until, tokens, storedAt, harm) => {
+      const times = { freshUntil: until, revalidateUntil: until, fallbackUntil: until, storedAt }
       const record = { version: "0".repeat(24), entry: { ...times, tags: [], tokens, payload: "[1]" } }
       const text = formatRecord("key", record)
       expect(parseRecord("key", text)).toEqual(record)

@@ -9,6 +9,8 @@ export interface Entry {
   readonly revalidateUntil: number
   /** The end of `staleIfError`; `freshUntil` without one. */
   readonly fallbackUntil: number
+  /** When the value was stored, if the release that stored it said so. */
+  readonly storedAt?: number | undefined
   readonly tags: ReadonlyArray<string>
   /**
    * Only with a backend that keeps tokens: for each of `tags`, in order, the token that the value relies on. An entry

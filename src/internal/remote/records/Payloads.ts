@@ -15,12 +15,13 @@ const MAX_PAYLOAD_LENGTH = 128 * 1024 * 1024
 
 const NOTHING = Exit.succeed(undefined)
 
-const withValue = ({ freshUntil, revalidateUntil, fallbackUntil, tags }: StoredEntry, value: unknown): Entry => ({
+const withValue = (stored: StoredEntry, value: unknown): Entry => ({
   value,
-  freshUntil,
-  revalidateUntil,
-  fallbackUntil,
-  tags
+  freshUntil: stored.freshUntil,
+  revalidateUntil: stored.revalidateUntil,
+  fallbackUntil: stored.fallbackUntil,
+  storedAt: stored.storedAt,
+  tags: stored.tags
 })
 
 /** From the values of one namespace to what is stored of them, through its schema and the backend's format, and back. */

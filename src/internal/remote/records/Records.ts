@@ -68,8 +68,8 @@ export class Records<A> {
 
   /** An entry as it is stored, under a new version. */
   format(key: string, entry: Omit<Entry, "value">, payload: unknown, tokens: ReadonlyArray<string>): A {
-    const { freshUntil, revalidateUntil, fallbackUntil, tags } = entry
-    const stored = { freshUntil, revalidateUntil, fallbackUntil, tags, tokens, payload }
+    const { freshUntil, revalidateUntil, fallbackUntil, storedAt, tags } = entry
+    const stored = { freshUntil, revalidateUntil, fallbackUntil, storedAt, tags, tokens, payload }
     return this.remote.format.formatRecord(key, { version: randomToken(), entry: stored })
   }
 

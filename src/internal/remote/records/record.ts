@@ -15,6 +15,8 @@ export interface StoredEntry extends Stamp {
   readonly freshUntil: number
   readonly revalidateUntil: number
   readonly fallbackUntil: number
+  /** Earlier releases neither write nor read it. */
+  readonly storedAt?: number | undefined
   /** The encoded value. */
   readonly payload: unknown
 }
@@ -56,9 +58,12 @@ export const unseal = (key: string, text: unknown): string | undefined => {
   return checksumIn(text) === checksum(key, body) ? body : undefined
 }
 
-/** `until` is empty without an entry, and has one time for an entry without stale windows. Infinity is `null`. */
+/**
+ * `times` are the ends of freshness and of the two stale windows, and then `storedAt`. Infinity is `null`. The list is
+ * empty without an entry, and earlier releases end it after the first time or the third.
+ */
 type Header = readonly [
-  until: ReadonlyArray<number | null>,
+  times: ReadonlyArray<number | null>,
   tags: Stamp["tags"],
   tokens: Stamp["tokens"],
   lease?: Stamp
@@ -66,10 +71,10 @@ type Header = readonly [
 
 const timeText = (millis: number): string => (Number.isFinite(millis) ? `${millis}` : "null")
 
-const untilText = ({ freshUntil, revalidateUntil, fallbackUntil }: StoredEntry): string =>
-  revalidateUntil === freshUntil && fallbackUntil === freshUntil
-    ? timeText(freshUntil)
-    : [freshUntil, revalidateUntil, fallbackUntil].map(timeText).join()
+const timesText = ({ freshUntil, revalidateUntil, fallbackUntil, storedAt }: StoredEntry): string => {
+  const until = `${timeText(freshUntil)},${timeText(revalidateUntil)},${timeText(fallbackUntil)}`
+  return storedAt === undefined ? until : `${until},${timeText(storedAt)}`
+}
 
 /** Most lists are empty, or one token. Writing those by hand is several times faster. */
 const listText = (items: ReadonlyArray<string>): string =>
@@ -77,26 +82,32 @@ const listText = (items: ReadonlyArray<string>): string =>
 
 /** The entry's payload is text. */
 export const formatRecord = (key: string, { version, entry, lease }: StoredRecord): string => {
-  const ofEntry = entry ? `[${untilText(entry)}],${listText(entry.tags)},${listText(entry.tokens)}` : "[],[],[]"
+  const ofEntry = entry ? `[${timesText(entry)}],${listText(entry.tags)},${listText(entry.tokens)}` : "[],[],[]"
   const ofLease = lease ? `,{"tags":${listText(lease.tags)},"tokens":${listText(lease.tokens)}}` : ""
   return seal(key, `${version} [${ofEntry}${ofLease}]\n${entry?.payload ?? ""}`)
 }
+
+const isTime = (value: unknown): boolean => value === null || typeof value === "number"
 
 const isStrings = (value: unknown): boolean => Array.isArray(value) && value.every((item) => typeof item === "string")
 
 export const isStamp = (stamp: Stamp | undefined): boolean => isStrings(stamp?.tags) && isStrings(stamp?.tokens)
 
 /** The header of an entry without tags, stale windows or a lease. `JSON.parse` would take a tenth of its hit. */
-const PLAIN_HEADER = /^ \[\[(\d+)\],\[\],\["([0-9a-f]{24}(?:","[0-9a-f]{24})*)"\]\]$/
+const PLAIN_HEADER = /^ \[\[(\d+),\1,\1,(\d+)\],\[\],\["([0-9a-f]{24}(?:","[0-9a-f]{24})*)"\]\]$/
 
 /** Throws on text that is not a header. */
 const parseHeader = (text: string): Header => {
   const plain = PLAIN_HEADER.exec(text)
-  if (plain !== null)
-    return [[Number(plain[1])], [], plain[2].length === TOKEN_LENGTH ? [plain[2]] : plain[2].split('","')]
+  if (plain !== null) {
+    const until = Number(plain[1])
+    const tokens = plain[3].length === TOKEN_LENGTH ? [plain[3]] : plain[3].split('","')
+    return [[until, until, until, Number(plain[2])], [], tokens]
+  }
   const header: Header = JSON.parse(text)
-  const [, tags, tokens, lease] = header
-  if (!isStamp({ tags, tokens }) || (lease !== undefined && !isStamp(lease))) throw new SyntaxError("not a header")
+  const [times, tags, tokens, lease] = header
+  const isHeader = times.every(isTime) && isStamp({ tags, tokens }) && (lease === undefined || isStamp(lease))
+  if (!isHeader) throw new SyntaxError("not a header")
   return header
 }
 
@@ -106,15 +117,16 @@ export const parseRecord = (key: string, text: unknown): StoredRecord | undefine
   if (body === undefined) return undefined
   try {
     const headerEnd = body.indexOf("\n")
-    const [until, tags, tokens, lease] = parseHeader(body.slice(TOKEN_LENGTH, headerEnd))
-    const [fresh, revalidate = fresh, fallback = fresh] = until
+    const [times, tags, tokens, lease] = parseHeader(body.slice(TOKEN_LENGTH, headerEnd))
+    const [fresh, revalidate = fresh, fallback = fresh, storedAt] = times
     const entry =
-      until.length === 0
+      times.length === 0
         ? undefined
         : {
             freshUntil: fresh ?? Infinity,
             revalidateUntil: revalidate ?? Infinity,
             fallbackUntil: fallback ?? Infinity,
+            storedAt: storedAt ?? undefined,
             tags,
             tokens,
             payload: body.slice(headerEnd + 1)

@@ -9,6 +9,7 @@ const PACKAGES = {
   "redis-server": { apt: "redis-server", brew: "redis" },
   memcached: { apt: "memcached", brew: "memcached" },
   postgres: { apt: "postgresql", brew: "postgresql" },
+  pgbouncer: { apt: "pgbouncer", brew: "pgbouncer" },
   openssl: { apt: "openssl", brew: "openssl" },
   chromium: { apt: "chromium", brew: "chromium" }
 }
@@ -22,7 +23,7 @@ const postgresqlDirectories = () =>
     .map((version) => join(POSTGRESQL, version, "bin"))
 
 export const findProgram = (name) =>
-  [...(process.env.PATH ?? "").split(delimiter), ...postgresqlDirectories()]
+  [...(process.env.PATH ?? "").split(delimiter), ...postgresqlDirectories(), "/usr/sbin"]
     .map((directory) => join(directory, name))
     .find((path) => existsSync(path))
 

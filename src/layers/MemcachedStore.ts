@@ -21,7 +21,7 @@ import { decodeFleetOptions, type FleetOptions, fleetBackend } from "../internal
 import { withRetriedInvalidations } from "../internal/remote/outage/retriedInvalidations.js"
 import { type Configurable, loadOptions } from "../internal/runtime/config.js"
 import { type ConfigError, scopedLayer } from "../internal/runtime/effect.js"
-import { NO_TLS_OR_PASSWORD } from "../internal/stores/memcached/Server.js"
+import { NO_TLS_OR_PASSWORD } from "../internal/stores/memcached/Connection.js"
 import { memcachedStorage } from "../internal/stores/memcached/storage.js"
 import { Store } from "../Store.js"
 

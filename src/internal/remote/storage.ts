@@ -1,4 +1,4 @@
-/** The few things that Redis, Memcached, a directory and a user's backend each have to do. */
+/** The few things that a server, a directory and a user's backend each have to do. */
 
 import type * as Effect from "effect/Effect"
 import type { Backend, Change } from "../contract/backend.js"
@@ -119,6 +119,8 @@ export interface SharedStorage extends RecordStorage<string>, LeaseSteps, KeySte
   versionNear(key: string, draw: () => string): string
   /** Deletes a key that would soon expire anyway. Nobody waits for it. */
   discard(key: string): void
+  /** Whether the key most likely still holds this record, found out without downloading it. By default, by `extend`. */
+  readonly seemsToHold?: (key: string, record: string) => Promise<boolean>
   readonly publish?: (key: string, notice: Notice) => Promise<void>
   readonly subscribe?: Backend["subscribe"]
 }

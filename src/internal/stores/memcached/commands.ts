@@ -2,6 +2,16 @@
 
 export type Send = (command: string, keys?: ReadonlyArray<string>) => Promise<unknown>
 
+/** The server is healthy, and said no to one command. */
+export class Refusal extends Error {
+  constructor(
+    readonly verb: string,
+    reply: string
+  ) {
+    super(reply)
+  }
+}
+
 export interface Item {
   readonly value: string
   readonly cas: string
@@ -23,7 +33,7 @@ export const inspect = async (send: Send, key: string): Promise<Item | undefined
     const [meta, [value]] = await Promise.all([send(`mg ${key} c t`), get(send, [key])])
     if (value === undefined) return undefined
     const match = / c(\d+) t(-?\d+)/.exec(String(meta))
-    if (match?.[1] === "0") throw new Error("SERVER_ERROR the server must not be started with CAS disabled (-C)")
+    if (match?.[1] === "0") throw new Refusal("cas", "it must not be started with CAS disabled (-C)")
     if (match !== null) return { value, cas: match[1], secondsLeft: match[2] === "-1" ? Infinity : Number(match[2]) }
   }
 }

@@ -1,18 +1,13 @@
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import { badOption, misuse } from "../../contract/options.js"
+import { driverStorage } from "../../remote/fleet/driverStorage.js"
 import type { FleetSettings } from "../../remote/fleet/fleetBackend.js"
-import { holdAll, type NodeSteps, stepwise } from "../../remote/fleet/stepwise.js"
-import { digestsOf } from "../../remote/fleet/tagLog.js"
-import { anchorOf, heartbeatKey, keyTokenKey, LOG_KEY } from "../../remote/records/layout.js"
-import { TOKEN_LENGTH } from "../../remote/records/token.js"
 import type { SharedStorage } from "../../remote/storage.js"
-import { remoteCalls } from "../../remote/transport/Circuit.js"
-import { acrossNodes, allDone, coalesceHolds } from "../../remote/transport/coalesce.js"
-import { MAX_PREFIX_LENGTH, wireKey } from "./limits.js"
-import { appendToLog, holdLog, readLog } from "./log.js"
+import { Connection, NO_TLS_OR_PASSWORD } from "./Connection.js"
+import { memcachedDriver } from "./driver.js"
+import { MAX_PREFIX_LENGTH } from "./limits.js"
 import { placement } from "./placement.js"
-import { NO_TLS_OR_PASSWORD, Server } from "./Server.js"
 
 const ADDRESS = /^(?:\[([0-9a-f:.]+)\]|([\w.-]+))(?::(\d{1,5}))?$/i
 const DEFAULT_PORT = 11211
@@ -29,10 +24,6 @@ const parseAddress = (name: string, given: string): { readonly host: string; rea
   return { host: (match[1] ?? match[2]).toLowerCase(), port }
 }
 
-/**
- * A key has one server, even while that server is down. Were it sent elsewhere meanwhile, an invalidation could
- * succeed there, and the old entry come back with its server.
- */
 export const memcachedStorage = (
   settings: FleetSettings,
   given: ReadonlyArray<string>
@@ -46,73 +37,10 @@ export const memcachedStorage = (
     }
     const addresses = given.map((address) => parseAddress(name, address))
     const labels = addresses.map(({ host, port }) => `${host}:${port}`)
-    const place = placement(labels)
-    const servers = yield* Effect.acquireRelease(
-      Effect.sync(() =>
-        addresses.map(({ host, port }, at) => new Server(host, port, { ...settings, name: `${name} (${labels[at]})` }))
-      ),
-      (servers) =>
-        Effect.sync(() => {
-          for (const server of servers) server.close()
-        })
+    const connections = addresses.map(({ host, port }) => new Connection(host, port))
+    yield* Effect.addFinalizer(() => Effect.sync(() => connections.forEach((each) => void each.close())))
+    const drivers = connections.map((each, at) =>
+      memcachedDriver(each, { ...settings, name: `${name} (${labels[at]})` })
     )
-    const remote = remoteCalls(name)
-    const serverOf = (key: string): Server => servers[place(anchorOf(key) ?? key)]
-    const wire = (key: string): string => wireKey(prefix, key)
-    const remove = (key: string): Promise<unknown> => serverOf(key).call((send) => send(`delete ${wire(key)}`))
-
-    const [logServer, logKey] = [serverOf(LOG_KEY), wire(LOG_KEY)]
-    const holdLogOnce = coalesceHolds(() => logServer.call((send) => holdLog(send, logKey)))
-    const log = async (tags: ReadonlyArray<string>): Promise<void> => {
-      const digests = digestsOf(tags)
-      if (digests === undefined) return void (await remove(LOG_KEY))
-      const trim = await logServer.call((send) => appendToLog(send, logKey, digests))
-      if (trim !== undefined) logServer.inBackground(trim)
-    }
-
-    const steps: NodeSteps = {
-      hold: coalesceHolds(async (key, ttlMillis) =>
-        (await serverOf(key).hold(wire(key), ttlMillis)).slice(0, TOKEN_LENGTH)
-      ),
-      extend: coalesceHolds((key, ttlMillis) => serverOf(key).extend(wire(key), ttlMillis)),
-      holdLog: () => holdLogOnce(LOG_KEY, 0),
-      readLog: (position) => logServer.call((send) => readLog(send, logKey, position)),
-      prepareSwap: async (key, version) => {
-        const server = serverOf(key)
-        // A key with no version is most likely missing, and `add` needs no CAS id.
-        const seen = version === "" ? undefined : await server.inspect(wire(key))
-        return (swap) => {
-          const keyToken = swap.deletesKeyToken ? wire(keyTokenKey(key)) : undefined
-          const isSwapped = server.swap({ ...swap, key: wire(key) }, seen, keyToken)
-          swap.onSent?.()
-          return isSwapped
-        }
-      }
-    }
-
-    return {
-      ...steps,
-      ...stepwise(steps),
-      getMany: servers.length === 1 ? servers[0].getMany : acrossNodes((key) => serverOf(key).getMany),
-      nodeOf: serverOf,
-      versionNear: (key, draw) => {
-        const home = serverOf(key)
-        for (;;) {
-          const version = draw()
-          if (serverOf(heartbeatKey(version)) === home) return version
-        }
-      },
-      discard: (key) => void remove(key).catch(() => {}),
-      holdTokens: (keys, ttlMillis) => remote("cache.token", () => holdAll(steps, keys, ttlMillis)),
-      write: (key, value, ttlMillis) =>
-        remote(value === undefined ? "cache.delete" : "cache.write", () =>
-          serverOf(key).write(wire(key), value, ttlMillis, wire(keyTokenKey(key)))
-        ),
-      deleteTokens: (keys, { change }) =>
-        remote("cache.delete", async () => {
-          const logged = change._tag === "Tags" ? [log(change.tags)] : []
-          await Promise.allSettled(logged)
-          await allDone([...logged, ...keys.map(remove)])
-        })
-    }
+    return yield* driverStorage(name, drivers, placement(labels))
   })

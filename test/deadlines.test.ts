@@ -67,6 +67,41 @@ test("a long answer has time for as long as it keeps arriving", async () => {
   expect(call.outcome).toBe("Timeout")
 })
 
+const MEGABYTE = 2 ** 20
+const fakeSocket = () => ({ bytesRead: 0, _handle: { bytesWritten: 0, writeQueueSize: 0 } })
+
+test("a long command, and the calls behind it, have time for as long as the server keeps taking it", async () => {
+  const socket = fakeSocket()
+  const start = setUp({ socket: () => socket })
+  const calls = [start(), start()]
+  Object.assign(socket._handle, { bytesWritten: MEGABYTE, writeQueueSize: MEGABYTE })
+  for (let count = 0; count < 10; count++) {
+    await pass(900)
+    socket._handle.writeQueueSize -= 1000
+  }
+  expect(calls.map((call) => call.outcome)).toEqual(["waiting", "waiting"])
+  await pass(1205)
+  expect(calls.map((call) => call.outcome)).toEqual(["Timeout", "Timeout"])
+})
+
+test.each([
+  [1000, 1],
+  [2 * MEGABYTE, 3],
+  [100 * MEGABYTE, 5]
+])("%i bytes that the system's buffers took give the server %i timeouts", async (bytes, timeouts) => {
+  const socket = fakeSocket()
+  const call = setUp({ socket: () => socket })()
+  socket._handle.bytesWritten = bytes
+  // The buffers take further small commands whether or not the server does.
+  for (let count = 0; count < 10 * timeouts; count++) {
+    socket._handle.bytesWritten += 100
+    await pass(99)
+  }
+  expect(call.outcome).toBe("waiting")
+  await pass(200)
+  expect(call.outcome).toBe("Timeout")
+})
+
 test("no timer is left once no call waits", async () => {
   setUp()().answer()
   await pass(105)

@@ -3,7 +3,7 @@ import { connect, createServer } from "node:net"
 import { freePort, HOST } from "./processes.js"
 
 /** A piece of network before a real server. While it is cut, connections stay open and their bytes are held back. */
-export const startProxy = async (targetPort, forward = (to, bytes, _isAnswer) => to.write(bytes)) => {
+export const startProxy = async (targetPort, forward = (to, bytes, _isAnswer, _from) => to.write(bytes)) => {
   const links = new Set()
   let isCut = false
   const hold = (link) => {
@@ -14,7 +14,7 @@ export const startProxy = async (targetPort, forward = (to, bytes, _isAnswer) =>
     links.add(link)
     for (const [index, socket] of link.entries()) {
       const other = link[1 - index]
-      socket.on("data", (bytes) => forward(other, bytes, index === 1))
+      socket.on("data", (bytes) => forward(other, bytes, index === 1, socket))
       socket.on("error", () => {})
       socket.on("close", () => {
         links.delete(link)
@@ -50,6 +50,20 @@ export const startProxy = async (targetPort, forward = (to, bytes, _isAnswer) =>
       return new Promise((resolve) => server.close(resolve))
     }
   }
+}
+
+/** A link that takes the client's bytes at this rate, and no faster. */
+export const startSlowProxy = (targetPort, bytesPerSecond) => {
+  let freeAt = 0
+  return startProxy(targetPort, (to, bytes, isAnswer, from) => {
+    to.write(bytes)
+    if (isAnswer) return
+    // Timers run late, and the link makes up for a little of that.
+    freeAt = Math.max(freeAt, performance.now() - 50) + (1000 * bytes.length) / bytesPerSecond
+    if (freeAt <= performance.now()) return
+    from.pause()
+    setTimeout(() => from.resume(), freeAt - performance.now())
+  })
 }
 
 /** Long enough for a client to send all that it can without an answer, and for the server to answer it. */

@@ -9,6 +9,7 @@ import { backendError, StoreError } from "../../contract/StoreError.js"
 import { callback } from "../../runtime/effect.js"
 import { traced } from "../../runtime/tracing.js"
 import { type Call, Deadlines } from "./Deadlines.js"
+import { NO_TRAFFIC, type Socket, type Traffic, trafficOf } from "./traffic.js"
 
 const FAILURES_TO_OPEN = 3
 const PROBE_INTERVAL_MILLIS = 200
@@ -26,7 +27,9 @@ export interface CircuitOptions {
   readonly probe: (deadline: Deadline) => Promise<unknown>
   /** What went wrong, free of secrets. `refused` is for a healthy server that said no to this one call. */
   readonly explain: (cause: unknown) => Trouble
-  /** How much the server has sent on the present connection. While this grows, it is not silent. */
+  /** The present connection. While the server sends bytes on it or takes them, it is not silent. */
+  readonly socket?: () => Socket | undefined
+  /** In place of `socket`, for a client that hides it: any count that grows while the server is at work. */
   readonly bytesRead?: () => number
   readonly onTimeout?: () => void
 }
@@ -47,12 +50,13 @@ export class Circuit {
   private closed = false
 
   constructor(private readonly options: CircuitOptions) {
-    const { name, timeoutMillis, bytesRead, onTimeout } = options
+    const { name, timeoutMillis, socket, bytesRead, onTimeout } = options
     const expire = (call: Call): void => {
       this.fail(call, backendError("Timeout", `${name}: no answer within ${timeoutMillis} ms`), false)
       onTimeout?.()
     }
-    this.deadlines = new Deadlines(timeoutMillis, expire, bytesRead)
+    const measure = (): Traffic => (bytesRead ? { ...NO_TRAFFIC, read: bytesRead() } : trafficOf(socket?.()))
+    this.deadlines = new Deadlines(timeoutMillis, expire, measure)
   }
 
   /** Whether calls fail at once. */

@@ -7,6 +7,7 @@
  */
 import * as Effect from "effect/Effect"
 import { onNextTurn, realSleep } from "../../runtime/time.js"
+import { extraTimeouts, hasProgressed, NO_TRAFFIC, type Traffic } from "./traffic.js"
 
 const LEAST_TICKS = 10
 const LONGEST_TICK_MILLIS = 100
@@ -25,8 +26,10 @@ export interface Call {
   /** Turns true when the call ends, however it does. */
   passed: boolean
   readonly order: number
-  /** The tick from which its silence counts, and that of all later calls at the earliest. */
+  /** The tick from which its silence counts. When it ends, the next call's silence counts from no earlier. */
   since: number
+  /** As last measured before the call began. */
+  readonly traffic: Traffic
   earlier: Call | undefined
   later: Call | undefined
   readonly reject: (error: unknown) => void
@@ -39,27 +42,27 @@ export class Deadlines {
   private ticks = 0
   private started = 0
   private latestAnswered = 0
-  private bytes = 0
+  private traffic = NO_TRAFFIC
   private timer: ReturnType<typeof setInterval> | undefined
 
   constructor(
     private readonly timeoutMillis: number,
     /** Has to `end` the call. */
     private readonly onExpiry: (call: Call) => void,
-    private readonly bytesRead: () => number = () => 0
+    private readonly measure: () => Traffic
   ) {}
 
   start(reject: Call["reject"]): Call {
-    const earlier = this.latest
-    const call: Call = { passed: false, order: ++this.started, since: this.ticks, earlier, later: undefined, reject }
-    if (earlier === undefined) this.earliest = call
-    else earlier.later = call
-    this.latest = call
     if (this.timer === undefined) {
-      this.bytes = this.bytesRead()
+      this.traffic = this.measure()
       // Timers fire before sockets are read: give the answers their turn.
       this.timer = setInterval(onNextTurn, tickMillisOf(this.timeoutMillis), this.tick)
     }
+    const { latest: earlier, ticks: since, traffic } = this
+    const call: Call = { passed: false, order: ++this.started, since, traffic, earlier, later: undefined, reject }
+    if (earlier === undefined) this.earliest = call
+    else earlier.later = call
+    this.latest = call
     return call
   }
 
@@ -92,12 +95,20 @@ export class Deadlines {
       this.stop()
       return
     }
-    // A long answer is on its way, unless a later call has overtaken this one: then the bytes are for others.
-    const bytes = this.bytesRead()
-    if (bytes !== this.bytes && bytes > 0 && this.latestAnswered < this.earliest.order) this.earliest.since = this.ticks
-    this.bytes = bytes
+    const before = this.traffic
+    this.traffic = this.measure()
+    if (hasProgressed(before, this.traffic) && !this.isOvertaken(this.earliest)) this.earliest.since = this.ticks
+    while (this.earliest !== undefined && this.hasExpired(this.earliest)) this.onExpiry(this.earliest)
+  }
+
+  /** A later call has been answered, so the bytes that come and go are not this one's. */
+  private isOvertaken(call: Call): boolean {
+    return this.latestAnswered > call.order
+  }
+
+  private hasExpired(call: Call): boolean {
+    const timeouts = 1 + (this.isOvertaken(call) ? 0 : extraTimeouts(call.traffic, this.traffic))
     // The tick in which a call began was not a whole one.
-    const allowed = Math.ceil(this.timeoutMillis / tickMillisOf(this.timeoutMillis)) + 1
-    while (this.earliest !== undefined && this.ticks - this.earliest.since >= allowed) this.onExpiry(this.earliest)
+    return this.ticks - call.since > timeouts * Math.ceil(this.timeoutMillis / tickMillisOf(this.timeoutMillis))
   }
 }

@@ -120,7 +120,7 @@ export class Nodes {
       name: address === ANY ? settings.name : `${settings.name} (${address})`,
       timeoutMillis: settings.timeoutMillis,
       explain: connection.explain,
-      bytesRead: () => redis()?.stream?.bytesRead ?? 0,
+      socket: () => redis()?.stream,
       probe: whenReady(() => client.mget(settings.prefix + this.probeKey(address)))
     })
     const call = <A>(send: () => Promise<A>): Promise<A> => circuit.call(whenReady(() => corked(send)))

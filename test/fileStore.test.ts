@@ -140,6 +140,43 @@ test("between cleanups, each other store adds at most a tenth of maxBytes and on
   }
 })
 
+for (const [way, prepare] of Object.entries({
+  overwrite: () => Effect.void,
+  "delete and write": (store, key) => store.delete(key)
+})) {
+  test(`the bound holds while stores take turns to ${way} small entries as large ones`, function* ({ paths, open }) {
+    const options = { maxBytes: 40_000, cleanupInterval: Infinity }
+    yield* briefly(open(options), (store) => Effect.forEach(range(120), (key) => store.set(key, 0, TTL)))
+    yield* Effect.scoped(
+      Effect.gen(function* () {
+        const stores = yield* Effect.forEach(range(4), () => open(options))
+        // The newest first, so that each file is still there when its turn comes.
+        for (const key of range(120).reverse()) {
+          yield* Effect.andThen(prepare(stores[key % 4], key), stores[key % 4].set(key, VALUE + VALUE, TTL))
+          expect(bytesOf(paths())).toBeLessThanOrEqual(40_000 + 3 * (4000 + 2000))
+        }
+      })
+    )
+    expect(bytesOf(paths())).toBeLessThanOrEqual(40_000)
+  })
+}
+
+test("files that another store has made smaller are not evicted for their old size", function* ({ open }) {
+  const store = yield* open({ maxBytes: 10_000, cleanupInterval: Infinity })
+  yield* setAll(range(9))(store)
+  yield* briefly(open(), (other) => Effect.forEach(range(9), (key) => other.set(key, 0, TTL)))
+  yield* store.set("large", VALUE.repeat(5), TTL)
+  expect(yield* held(store, range(9))).toEqual(range(9))
+})
+
+test("the tokens that a store writes count towards its tenth", function* ({ paths, open }) {
+  const stores = yield* Effect.forEach(range(3), () => open({ maxBytes: 40_000, cleanupInterval: Infinity }))
+  for (const key of range(45)) {
+    yield* stores[key % 3].set(key, 0, { ttl: TTL, tags: range(20).map((tag) => `${key}.${tag}`) })
+    expect(bytesOf(paths())).toBeLessThanOrEqual(40_000 + 2 * (4000 + 2000))
+  }
+})
+
 test("after a restart the least recently used still go first", function* ({ open }) {
   yield* briefly(open(), (store) => Effect.andThen(setAll(range(9))(store), store.get(2)))
   yield* briefly(open(), (store) => store.get(0))

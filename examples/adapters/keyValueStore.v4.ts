@@ -1,4 +1,8 @@
-/** A store over Effect's `KeyValueStore`, which holds text. It has no expiry, so old entries keep their space. */
+/**
+ * A store over Effect's `KeyValueStore`, which holds text. That has no expiry and cannot list its keys, so nothing is
+ * freed: a value that has expired, or was purged or invalidated by a tag, is never served again, but stays until its key
+ * is written or deleted. To remove private data, as at a logout, also run the `KeyValueStore`'s own `clear`.
+ */
 import { Effect, Layer, Option } from "effect"
 import { KeyValueStore } from "effect/persistence"
 import { Store } from "effect-cache-store/v4"

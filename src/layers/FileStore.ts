@@ -28,10 +28,9 @@ import type { DurationInput } from "../internal/runtime/duration.js"
 import { type ConfigError, scopedLayer } from "../internal/runtime/effect.js"
 import { FileSystem } from "../internal/runtime/fileSystem.js"
 import { Directory } from "../internal/stores/file/Directory.js"
+import { NAME } from "../internal/stores/file/failures.js"
 import { fileStorage } from "../internal/stores/file/storage.js"
 import { Store } from "../Store.js"
-
-const NAME = "FileStore"
 
 /** Where the files are, and how much they may take. */
 export interface Options {

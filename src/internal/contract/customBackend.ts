@@ -16,6 +16,13 @@ interface BackendOf<Holds, A> {
   set(key: string, value: A, ttl: Duration.Duration): Effect.Effect<unknown, unknown>
   /** Succeeds for a missing key too. */
   delete(key: string): Effect.Effect<unknown, unknown>
+  /**
+   * Lists the keys, for a backend that frees nothing by itself. The store then deletes what has expired, or was purged
+   * or invalidated. Keys that no store made may be among them, and are left alone.
+   */
+  readonly keys?: (() => Effect.Effect<Iterable<string>, unknown>) | undefined
+  /** With `keys`, how often the store looks for values to delete: 1 minute. */
+  readonly cleanupInterval?: DurationInput | undefined
   /** The deadline of each call: 1 second. */
   readonly timeout?: DurationInput | undefined
 }

@@ -14,8 +14,6 @@ import { coalesce, forEachKey } from "../transport/coalesce.js"
 
 /** A change that is still running after this many deadlines is taken to be lost, and interrupted. */
 const DEADLINES_TO_GIVE_UP = 60
-/** A burst of misses must not run a driver out of files or connections. */
-const CHANGES_AT_ONCE = 256
 /** A token is kept a little longer than asked, so that not every write has to rewrite it. */
 const TOKEN_SLACK = 0.1
 const MAX_TOKEN_SLACK_MILLIS = 10_000
@@ -35,9 +33,14 @@ export interface Driver<A> {
   holdToken(key: string, neededUntil: number, keep: Keep): Effect.Effect<string, unknown>
 }
 
+interface Options extends Pick<CircuitOptions, "name" | "timeoutMillis" | "explain"> {
+  /** The most reads under way, and the most changes: a burst must not run a driver out of files or connections. */
+  readonly callsAtOnce: number
+}
+
 export interface OrderedStorage<A> extends Storage<A> {
   /** Runs `change` in the key's turn. */
-  inTurn(key: string, change: Effect.Effect<unknown, unknown>): Effect.Effect<void, StoreError>
+  inTurn<B>(key: string, change: Effect.Effect<B, unknown>): Effect.Effect<B, StoreError>
 }
 
 /**
@@ -45,7 +48,7 @@ export interface OrderedStorage<A> extends Storage<A> {
  * turn even after its caller has timed out: otherwise it could land after a later delete, and undo it.
  */
 export const orderedStorage = <A>(
-  options: Pick<CircuitOptions, "name" | "timeoutMillis" | "explain">,
+  options: Options,
   driver: Driver<A>
 ): Effect.Effect<OrderedStorage<A>, never, Scope.Scope> =>
   Effect.gen(function* () {
@@ -72,12 +75,14 @@ export const orderedStorage = <A>(
     yield* Effect.addFinalizer(() => Effect.sync(() => circuit.close()))
     const remote = remoteCalls(options.name)
 
-    const getMany = coalesce((keys) => forEachKey(keys, (key) => circuit.call((deadline) => get(key, deadline))))
+    const reads = new CallQueue(options.callsAtOnce)
+    const read = (key: string): Promise<unknown> => reads.run(() => circuit.call((deadline) => get(key, deadline)))
+    const getMany = coalesce((keys) => forEachKey(keys, read))
 
     const turns = new Map<string, Promise<unknown>>()
-    const queue = new CallQueue(CHANGES_AT_ONCE)
+    const changes = new CallQueue(options.callsAtOnce)
     const inTurn = <B>(key: string, change: () => Effect.Effect<B, unknown>): Promise<B> =>
-      queue.run(() =>
+      changes.run(() =>
         circuit.call((deadline) => {
           const start = (): Promise<B> =>
             deadline.passed ? Promise.reject() : run(change, deadline, changeGraceMillis)
@@ -125,6 +130,6 @@ export const orderedStorage = <A>(
       delete: (key, onlyIf) => change("cache.delete", key, () => driver.delete(key), onlyIf),
       holdTokens: (keys, ttlMillis) =>
         withNow((now) => remote("cache.token", () => forEachKey(keys, (key) => holdToken(key, ttlMillis, now)))),
-      inTurn: (key, effect) => change("cache.delete", key, () => effect)
+      inTurn: (key, effect) => remote("cache.delete", () => inTurn(key, () => effect))
     }
   })

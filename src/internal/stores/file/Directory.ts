@@ -3,7 +3,9 @@
 import * as Effect from "effect/Effect"
 import * as Option from "effect/Option"
 import { randomToken } from "../../remote/records/token.js"
-import { type FileSystem, type PlatformError, reasonOf } from "../../runtime/fileSystem.js"
+import { catchAll } from "../../runtime/effect.js"
+import type { FileSystem, PlatformError } from "../../runtime/fileSystem.js"
+import { DiskFull, failedAs, isDenied, isDiskFull, whenFilesAreFree } from "./failures.js"
 import { fileName, formatStart, parseFile, type StoredFile, temporaryName } from "./fileFormat.js"
 
 const PRIVATE_DIRECTORY = 0o700
@@ -16,11 +18,6 @@ const decoder = new TextDecoder()
 
 export const toBytes = (text: string): Uint8Array => encoder.encode(text)
 
-const failedAs =
-  (reason: string) =>
-  (error: PlatformError): boolean =>
-    reasonOf(error) === reason
-
 const orMissing = <A>(effect: Effect.Effect<A, PlatformError>): Effect.Effect<A | undefined, PlatformError> =>
   Effect.catchIf(effect, failedAs("NotFound"), () => Effect.succeed(undefined))
 
@@ -30,6 +27,7 @@ interface FileStat {
 }
 
 interface FileHead extends FileStat {
+  /** Empty if this process may not read the file. Such a file is of no more use than a torn one. */
   readonly text: string
 }
 
@@ -44,18 +42,21 @@ export class Directory {
   }
 
   list(): Effect.Effect<ReadonlyArray<string>, PlatformError> {
-    return Effect.map(orMissing(this.fs.readDirectory(this.path)), (names) => names ?? [])
+    return Effect.map(orMissing(whenFilesAreFree(this.fs.readDirectory(this.path))), (names) => names ?? [])
   }
 
-  /** Nothing if the file is missing, or is not this key's. */
+  /** Nothing if the file is missing, is another user's, or is not this key's. */
   read(key: string): Effect.Effect<(StoredFile & { readonly bytes: number }) | undefined, PlatformError> {
-    return this.fs.readFile(this.pathOf(fileName(key))).pipe(
+    const path = this.pathOf(fileName(key))
+    return whenFilesAreFree(this.fs.readFile(path)).pipe(
       Effect.map((bytes) => {
         const file = parseFile(decoder.decode(bytes))
         return file?.key === key ? { ...file, bytes: bytes.length } : undefined
       }),
       // A directory in the file's place.
       Effect.catchIf(failedAs("BadResource"), () => Effect.succeed(undefined)),
+      // If the whole directory is closed to this process, `stat` fails too. No write could mend that.
+      Effect.catchIf(isDenied, () => Effect.as(this.fs.stat(path), undefined)),
       orMissing
     )
   }
@@ -78,11 +79,13 @@ export class Directory {
       const text = decoder.decode(Option.getOrUndefined(start))
       const isCut = text.length === HEAD_BYTES && /^ecsf1 [ -~]*$/.test(text)
       return isCut ? yield* fs.readFileString(path) : text
-    })
+    }).pipe(
+      Effect.scoped,
+      whenFilesAreFree,
+      Effect.catchIf(isDenied, () => Effect.succeed(""))
+    )
     return Effect.flatMap(this.stat(name), (stat) =>
-      stat === undefined
-        ? Effect.succeed(undefined)
-        : orMissing(Effect.map(Effect.scoped(readStart), (text) => ({ ...stat, text })))
+      stat === undefined ? Effect.succeed(undefined) : orMissing(Effect.map(readStart, (text) => ({ ...stat, text })))
     )
   }
 
@@ -91,12 +94,12 @@ export class Directory {
     return this.fs.utimes(this.pathOf(name), (atMillis + 0.25) / 1000, (atMillis + 0.25) / 1000)
   }
 
-  write(key: string, bytes: Uint8Array): Effect.Effect<void, PlatformError> {
+  write(key: string, bytes: Uint8Array): Effect.Effect<void, PlatformError | DiskFull> {
     return this.viaTemporary(bytes, (temporary) => this.fs.rename(temporary, this.pathOf(fileName(key))))
   }
 
   /** Writes the file unless there is one, and tells whether it did. Of several processes, one succeeds. */
-  add(key: string, bytes: Uint8Array): Effect.Effect<boolean, PlatformError> {
+  add(key: string, bytes: Uint8Array): Effect.Effect<boolean, PlatformError | DiskFull> {
     const path = this.pathOf(fileName(key))
     return this.viaTemporary(bytes, (temporary) =>
       this.fs.link(temporary, path).pipe(
@@ -112,13 +115,19 @@ export class Directory {
     )
   }
 
-  /** In place: writing the file anew could bring it back after another process had deleted it. */
-  setExpiry(key: string, untilMillis: number): Effect.Effect<void, PlatformError> {
+  /**
+   * In place: writing the file anew could bring it back after another process had deleted it. Gives false if this
+   * process may not change the file.
+   */
+  setExpiry(key: string, untilMillis: number): Effect.Effect<boolean, PlatformError> {
     return this.fs.open(this.pathOf(fileName(key)), { flag: "r+" }).pipe(
       // From the first byte on: Bun ignores the position of a write, as the platform makes it on Effect 3.
       Effect.flatMap((file) => file.writeAll(toBytes(formatStart(untilMillis)))),
       Effect.scoped,
-      orMissing
+      whenFilesAreFree,
+      orMissing,
+      Effect.as(true),
+      Effect.catchIf(isDenied, () => Effect.succeed(false))
     )
   }
 
@@ -133,12 +142,18 @@ export class Directory {
   private viaTemporary<A>(
     bytes: Uint8Array,
     place: (temporary: string) => Effect.Effect<A, PlatformError>
-  ): Effect.Effect<A, PlatformError> {
+  ): Effect.Effect<A, PlatformError | DiskFull> {
     const name = temporaryName(randomToken())
-    const write = this.fs.writeFile(this.pathOf(name), bytes, { flag: "wx", mode: PRIVATE_FILE })
+    const write = whenFilesAreFree(this.fs.writeFile(this.pathOf(name), bytes, { flag: "wx", mode: PRIVATE_FILE }))
+    const measureShortfall = (error: PlatformError): Effect.Effect<never, DiskFull> =>
+      Effect.flatMap(
+        catchAll(this.stat(name), () => Effect.succeed(undefined)),
+        (written) => Effect.fail(new DiskFull(error, bytes.length - (written?.bytes ?? 0)))
+      )
     return write.pipe(
       Effect.catchIf(failedAs("NotFound"), () => Effect.andThen(this.create(), write)),
       Effect.flatMap(() => place(this.pathOf(name))),
+      Effect.catchIf(isDiskFull, measureShortfall),
       Effect.onError(() => Effect.ignore(this.remove(name))),
       // The system call would go on anyway, and leave its file behind.
       Effect.uninterruptible

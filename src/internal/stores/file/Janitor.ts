@@ -6,6 +6,9 @@ import type { Directory } from "./Directory.js"
 import type { FileFacts, Ledger } from "./Ledger.js"
 import { forEachFile, Survey } from "./Survey.js"
 
+/** Another process has used the victim since. It goes back, and the next round takes another. */
+const wasUsed = (known: FileFacts, found: FileFacts): boolean => found.usedAtMillis > known.usedAtMillis
+
 /** Removes files: the expired, the evicted and the purged, but only those that a store wrote. */
 export class Janitor {
   private readonly survey: Survey
@@ -31,15 +34,27 @@ export class Janitor {
     return Effect.clockWith((clock) => {
       const excess = this.ledger.takeExcess(millisOn(clock))
       if (excess.length === 0) return Effect.void
-      // Another process has used it since. It goes back, and the next round takes another.
-      const wasUsed = (known: FileFacts, found: FileFacts): boolean => found.usedAtMillis > known.usedAtMillis
       return Effect.andThen(this.remove(excess, wasUsed), this.evict())
     })
   }
 
   /** As `evict`, after counting what other processes wrote. */
   countAndEvict(): Effect.Effect<void, unknown> {
-    return Effect.andThen(this.survey.count(), this.evict())
+    return Effect.andThen(this.survey.countAll(), this.evict())
+  }
+
+  /** As `evict`, after finding the victims of an eviction that was interrupted: the ledger has forgotten them. */
+  finishEvicting(): Effect.Effect<void, unknown> {
+    return Effect.andThen(this.survey.countNew(), this.evict())
+  }
+
+  /** Frees `missingBytes` of a full disk, and tells whether the store had that much to give. */
+  makeRoom(missingBytes: number): Effect.Effect<boolean, unknown> {
+    const evictEnough = Effect.clockWith((clock) => {
+      const victims = this.ledger.takeRoom(millisOn(clock), missingBytes)
+      return Effect.as(this.remove(victims, wasUsed), victims.length > 0)
+    })
+    return Effect.andThen(this.survey.countNew(), evictEnough)
   }
 
   /** Lets other processes, and the next run, know which files this one has used. */

@@ -5,6 +5,13 @@ const MAX_LEAD_MILLIS = 50
 /** A time further ahead than this comes from a wrong clock. It would keep its file for too long. */
 const MAX_SKEW_MILLIS = 60_000
 
+/** What a file takes on most disks is a multiple of this. */
+const BLOCK_BYTES = 4096
+/** A full disk is given back this share of the store's files at least, so that the next writes find room too. */
+const SHARE_TO_FREE = 0.1
+
+const diskBytesOf = ({ bytes }: FileFacts): number => Math.ceil(bytes / BLOCK_BYTES) * BLOCK_BYTES
+
 export interface FileFacts {
   readonly name: string
   /** Not known until the file has been read. */
@@ -98,19 +105,37 @@ export class Ledger {
     return expired
   }
 
-  /** Forgets and returns the files that are over the bounds: the expired first, then the least recently used. */
+  /** Forgets and returns the files that are over the bounds. */
   takeExcess(now: number): Array<FileFacts> {
-    const rank = ({ untilMillis, usedAtMillis }: FileFacts): number => (untilMillis <= now ? -1 : usedAtMillis)
     const excess: Array<FileFacts> = []
-    while (this.bytes > this.maxBytes || this.files.size > MAX_FILES) {
+    while (this.bytes > this.maxBytes || this.files.size > MAX_FILES) excess.push(this.takeVictim(now))
+    return excess
+  }
+
+  /** Forgets and returns files that take `missingBytes` of the disk or more. None, if even all would be too few. */
+  takeRoom(now: number, missingBytes: number): Array<FileFacts> {
+    const heldBytes = this.all().reduce((sum, facts) => sum + diskBytesOf(facts), 0)
+    if (missingBytes > heldBytes) return []
+    const victims: Array<FileFacts> = []
+    for (let left = Math.max(missingBytes, heldBytes * SHARE_TO_FREE); left > 0; ) {
+      const victim = this.takeVictim(now)
+      victims.push(victim)
+      left -= diskBytesOf(victim)
+    }
+    return victims
+  }
+
+  /** The expired go first, then the least recently used. There has to be a file. */
+  private takeVictim(now: number): FileFacts {
+    const rank = ({ untilMillis, usedAtMillis }: FileFacts): number => (untilMillis <= now ? -1 : usedAtMillis)
+    for (;;) {
       const victim = this.victims.pop()
       if (victim === undefined) this.victims = this.all().sort((a, b) => rank(b) - rank(a))
       else if (this.files.get(victim.name) === victim) {
         this.forget(victim.name)
-        excess.push(victim)
+        return victim
       }
     }
-    return excess
   }
 
   private put(facts: FileFacts): void {

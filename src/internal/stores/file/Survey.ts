@@ -1,5 +1,6 @@
 import * as Effect from "effect/Effect"
 import * as SynchronizedRef from "effect/SynchronizedRef"
+import { moment, NEVER } from "../../runtime/time.js"
 import type { Directory } from "./Directory.js"
 import { fileName, isFileName, isTemporaryName, parseFile, startsLikeOurs } from "./fileFormat.js"
 import { type FileFacts, type Ledger, usedAtOf } from "./Ledger.js"
@@ -17,7 +18,8 @@ export const forEachFile = <A>(
 
 /** Tells the ledger what earlier runs and other processes have written and removed. */
 export class Survey {
-  private readonly counting = Effect.runSync(SynchronizedRef.make<void>(undefined))
+  /** When the last `countAll` began. It also makes counts wait for each other. */
+  private readonly lastFullCount = Effect.runSync(SynchronizedRef.make(NEVER))
   /** Named as a store's files are, but written by something else. */
   private foreign = new Set<string>()
   private rotation = 0
@@ -27,30 +29,37 @@ export class Survey {
     private readonly ledger: Ledger
   ) {}
 
-  /** Finds the size and last use of each new file, which is all that the bounds need. It opens none of them. */
-  count(): Effect.Effect<void, unknown> {
-    return SynchronizedRef.updateEffect(this.counting, () => {
-      const before = this.ledger.all()
-      return Effect.flatMap(this.directory.list(), (names) => {
-        const listed = new Set(names)
-        for (const facts of before) {
-          if (!listed.has(facts.name) && this.ledger.get(facts.name) === facts) this.ledger.forget(facts.name)
-        }
-        const isNew = (name: string): boolean => !this.ledger.get(name) && !this.foreign.has(name) && isFileName(name)
-        return Effect.andThen(
-          this.learnFrom(names.filter(isNew), (name) => this.measure(name)),
-          forEachFile(names.filter(isTemporaryName), (name) => this.removeIfAbandoned(name))
+  /**
+   * Finds the size and last use of every file, which is all that the bounds need. Known files are measured too, since
+   * another process may have replaced a small one with a large one.
+   */
+  countAll(): Effect.Effect<void, unknown> {
+    return Effect.suspend(() => {
+      const askedAt = moment()
+      // One count serves all who asked before it began, so counts that are slower than the writes do not pile up.
+      return SynchronizedRef.updateEffect(this.lastFullCount, (beganAt) => {
+        if (beganAt > askedAt) return Effect.succeed(beganAt)
+        const now = moment()
+        return Effect.as(
+          this.count(() => true),
+          now
         )
       })
     })
   }
 
-  /** Counts, and reads the key and the expiry of each new file and of some others. */
+  /** As `countAll`, for the files that the ledger does not know. */
+  countNew(): Effect.Effect<void, unknown> {
+    const isNew = (name: string): boolean => this.ledger.get(name) === undefined
+    return SynchronizedRef.updateEffect(this.lastFullCount, (beganAt) => Effect.as(this.count(isNew), beganAt))
+  }
+
+  /** Counts the new files, and reads the key and the expiry of each new file and of some others. */
   read(): Effect.Effect<void, unknown> {
     return Effect.suspend(() => {
       // A store may have written over them since.
       this.foreign = new Set()
-      return Effect.flatMap(this.count(), () => {
+      return Effect.flatMap(this.countNew(), () => {
         const files = this.ledger.all()
         const start = this.rotation % Math.max(1, files.length)
         this.rotation = start + REREAD_PER_CLEANUP
@@ -61,7 +70,7 @@ export class Survey {
     })
   }
 
-  /** What the file says of itself, if it is a store's and whole. A torn one is removed. */
+  /** What the file says of itself, if it is a store's and whole. A torn or unreadable one is removed. */
   inspect(name: string): Effect.Effect<(FileFacts & { readonly key: string }) | undefined, unknown> {
     return Effect.flatMap(this.directory.head(name), (head) => {
       if (head === undefined) return Effect.succeed(undefined)
@@ -84,13 +93,31 @@ export class Survey {
     })
   }
 
+  /** It opens no file but the temporary ones. */
+  private count(isWanted: (name: string) => boolean): Effect.Effect<void, unknown> {
+    const before = this.ledger.all()
+    return Effect.flatMap(this.directory.list(), (names) => {
+      const listed = new Set(names)
+      for (const facts of before) {
+        if (!listed.has(facts.name) && this.ledger.get(facts.name) === facts) this.ledger.forget(facts.name)
+      }
+      const wanted = names.filter((name) => isWanted(name) && !this.foreign.has(name) && isFileName(name))
+      return Effect.andThen(
+        this.learnFrom(wanted, (name) => this.measure(name)),
+        forEachFile(names.filter(isTemporaryName), (name) => this.removeIfAbandoned(name))
+      )
+    })
+  }
+
   private learnFrom<A>(files: ReadonlyArray<A>, visit: (file: A) => Effect.Effect<void, unknown>): Effect.Effect<void> {
     return files.length === 0 ? Effect.void : Effect.map(forEachFile(files, visit), () => this.ledger.reorder())
   }
 
   private measure(name: string): Effect.Effect<void, unknown> {
+    const known = this.ledger.get(name)
     return Effect.map(this.directory.stat(name), (stat) => {
-      if (stat === undefined || this.ledger.get(name) !== undefined) return
+      // What this process did with the file meanwhile is newer.
+      if (stat === undefined || this.ledger.get(name) !== known || stat.bytes === known?.bytes) return
       const usedAtMillis = usedAtOf(stat.modifiedAtMillis)
       this.ledger.learn({ name, key: undefined, bytes: stat.bytes, untilMillis: Infinity, usedAtMillis })
     })

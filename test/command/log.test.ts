@@ -2,33 +2,10 @@ import { join } from "node:path"
 import { gzipSync } from "node:zlib"
 import { describe, expect, it } from "vitest"
 import { LineDecoder } from "../../src/internal/command/log/LineDecoder.js"
-import { describeLog, openLog } from "../../src/internal/command/log/Log.js"
-import { logOf, scratchDirectory } from "./support.js"
+import { logOf, read, readFile, SAVED_AS, scratchDirectory, utf16le } from "./support.js"
 
-const readFile = async (path, key?) => {
-  const log = await openLog(path, { key })
-  const keys = []
-  for await (const batch of log.batches) keys.push(...batch)
-  return { keys, skipped: log.skipped.count, said: describeLog(log) }
-}
-const read = (content, key?) => readFile(logOf(content), key)
-
-const utf16le = (text) => Buffer.from(text, "utf16le")
-const utf16be = (text) => utf16le(text).swap16()
 const request = (target, method = "GET") =>
   `10.0.0.1 - - [10/Oct/2026:13:55:36 +0000] "${method} ${target} HTTP/1.1" 200 5`
-
-const SAVED_AS = {
-  "UTF-8": (text) => Buffer.from(text),
-  "UTF-8 with a byte-order mark": (text) => Buffer.from(`\ufeff${text}`),
-  "UTF-16LE": (text) => utf16le(`\ufeff${text}`),
-  "UTF-16BE": (text) => utf16be(`\ufeff${text}`),
-  "UTF-16LE with no mark": utf16le,
-  "UTF-16BE with no mark": utf16be,
-  CRLF: (text) => Buffer.from(`${text}\n`.replaceAll("\n", "\r\n")),
-  CR: (text) => Buffer.from(text.replaceAll("\n", "\r")),
-  "empty lines": (text) => Buffer.from(`\n${text.replaceAll("\n", "\n \n\n")}\n\n`)
-}
 
 describe("lines", () => {
   const decode = (bytes, chunkSize) => {

@@ -8,11 +8,11 @@ export const HELP = `Usage: effect-cache-store replay FILE|- [--size N]... [--st
 
 Replays the keys of a log, and reports the hit ratio for each store and size.
 
-  FILE           A list of keys, an access log (common or combined), CSV, TSV or JSON Lines,
-                 gzipped or not. - is standard input.
+  FILE           A list of keys, the log of a web server, proxy or load balancer, the output of Redis's
+                 MONITOR, CSV, TSV, JSON Lines or logfmt, gzipped or not. - is standard input.
   --size N       The entries that the store holds. May be repeated. Default: a range that fits the log.
   --store NAME   ttl, lru or tinylfu. May be repeated. Default: all three.
-  --key NAME     The column that holds the key, by name or number, or a dotted path into a JSON line.
+  --key NAME     The column or word that holds the key, by name or number, or a dotted path into a JSON line.
                  0 is the whole line. Default: a column with a name such as key, url or path.
   --json         Print only an array of { store, size, requests, hitRatio }.
   -h, --help     Print this.

@@ -43,7 +43,12 @@ export const plainName = (name: string): string =>
     .replace(/[\s\p{Cf}_.-]|^#/gu, "")
 
 /** The best first. `id` is not among them: in a log, it is as often the request's. */
-const EVIDENT_NAMES = ["cachekey", "key", "requesturi", "requesturl", "url", "uri", "requestpath", "path"]
+const EVIDENT_NAMES = [
+  ...["cachekey", "key", "requesturi", "requesturl", "url", "uri", "requestpath", "path"],
+  // W3C logs, Cloudflare, and Azure's Application Gateway and Front Door.
+  ...["csuri", "csuristem", "csuripath", "clientrequesturi"],
+  ...["propertiesoriginalrequesturiwithargs", "propertiesrequesturi"]
+]
 
 /** The index of the name that `--key` asks for, or without it, of the one that is evidently the key. */
 export const findKey = (names: ReadonlyArray<string>, key: string | undefined): number | undefined => {
@@ -55,12 +60,34 @@ export const findKey = (names: ReadonlyArray<string>, key: string | undefined): 
   return indexes.find((index) => index >= 0)
 }
 
+const PATH_NAME = /^(.*?)(?:uristem|uripath|requesturi|requestpath|uri|path)$/
+const QUERY_NAMES = ["uriquery", "requestquery", "querystring", "query", "args"]
+
+/** The index of the query that belongs to the path at `index`. A path alone would make many pages one, and flatter the ratio. */
+export const findQuery = (names: ReadonlyArray<string>, index: number): number | undefined => {
+  const plainNames = names.map(plainName)
+  const prefix = PATH_NAME.exec(plainNames[index])?.[1]
+  if (prefix === undefined) return undefined
+  return QUERY_NAMES.map((name) => plainNames.indexOf(prefix + name)).find((index) => index >= 0)
+}
+
+export const withQuery = (path: string | undefined, query: string | undefined): string | undefined =>
+  !path || !query || query === "-" || path.includes("?") ? path : `${path}?${query.replace(/^\?/, "")}`
+
+export const isColumnNumber = (key: string | undefined): boolean => key !== undefined && /^\d+$/.test(key)
+
+/** As a clock shows it, or as seconds or milliseconds since 1970 at the start of the text. */
+export const TIME_OF_DAY = /(?<!\d)[0-2]?\d:[0-5]\d:[0-5]\d(?![\d:])|^\W?1\d{9}(?:\d{3}|\.\d+)?\W?(?:\s|$)/
+
 const MAX_LISTED_NAMES = 40
 
 export const listed = (names: ReadonlyArray<string>): string => {
   const shown = names.slice(0, MAX_LISTED_NAMES).map((name) => excerpt(readable(name)))
   return shown.join(", ") + (names.length > shown.length ? ` and ${names.length - shown.length} more` : "")
 }
+
+export const describeKey = (noun: string, name: string, query: string | undefined): string =>
+  query === undefined ? `the ${noun} ${listed([name])}` : `the ${noun}s ${listed([name])} and ${listed([query])}`
 
 export const chooseAmong = (names: ReadonlyArray<string>): string => `choose one of ${listed(names)} with --key`
 

@@ -1,13 +1,17 @@
 /** A log of any format, as batches of keys. */
 import { CommandError } from "../CommandError.js"
 import { counted, excerpt, quoted } from "../text.js"
-import { accessLog } from "./accessLog.js"
-import { type Batches, type Format, lineByLine, NoKey, noKey } from "./Format.js"
+import { bareRequests, commonLog, quotedRequests } from "./accessLog.js"
+import { type Batches, type Detector, type Format, lineByLine, NoKey, noKey } from "./Format.js"
+import { fieldsLog } from "./fieldsLog.js"
 import { jsonLines } from "./jsonLines.js"
 import { readable } from "./LineDecoder.js"
+import { logfmt } from "./logfmt.js"
 import { NotALog } from "./NotALog.js"
 import { isStandardInput, lookAhead, openSource, readLines } from "./readLines.js"
+import { redisMonitor } from "./redisMonitor.js"
 import { table } from "./table.js"
+import { words } from "./words.js"
 
 const SAMPLE_LINES = 1000
 const SAMPLE_CHUNKS = 64
@@ -31,15 +35,31 @@ export interface LogOptions {
 export const keyList: Format = {
   name: "a list of keys",
   key: "the whole line",
-  otherKeys: "save the log as CSV or JSON Lines and choose a column with --key, or cut the key out with awk",
+  otherKeys: "choose one word of each line by its number with --key, or cut the key out with awk",
   keysOf: lineByLine((line) => line.trim())
 }
+
+/** From the formats that cannot be mistaken to those that are guessed. */
+const DETECTORS: ReadonlyArray<Detector> = [
+  jsonLines,
+  fieldsLog,
+  redisMonitor,
+  commonLog,
+  table({ needsHeader: true }),
+  quotedRequests,
+  logfmt({ isLastResort: false }),
+  bareRequests,
+  logfmt({ isLastResort: true }),
+  table({ needsHeader: false }),
+  words
+]
 
 const detect = (sample: ReadonlyArray<string>, { key, orWholeLines }: LogOptions): Format => {
   if (sample.length === 0) throw new NotALog("holds no keys")
   if (key === WHOLE_LINE) return keyList
   try {
-    const format = jsonLines(sample, key) ?? accessLog(sample, key) ?? table(sample, key)
+    let format: Format | undefined
+    for (const detector of DETECTORS) format ??= detector(sample, key)
     if (format === undefined && key !== undefined)
       throw noKey("column", key, "it is a list of keys, so leave out --key")
     return format ?? keyList

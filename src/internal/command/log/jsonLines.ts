@@ -1,6 +1,17 @@
 /** One JSON object on each line. */
-import { excerpt } from "../text.js"
-import { chooseAmong, type Detector, findKey, isMostOf, lineByLine, NoKey, noKey, plainName } from "./Format.js"
+import {
+  chooseAmong,
+  type Detector,
+  describeKey,
+  findKey,
+  findQuery,
+  isMostOf,
+  lineByLine,
+  NoKey,
+  noKey,
+  plainName,
+  withQuery
+} from "./Format.js"
 
 /** How deep the sample is searched for fields. */
 const MAX_DEPTH = 8
@@ -90,12 +101,17 @@ export const jsonLines: Detector = (sample, key) => {
   const name = key === undefined ? evidentField(names, leaves) : names[findKey(names, key) ?? -1]
   const advice = chooseAmong(leaves)
   if (name === undefined) throw noKey("field", key, advice)
-  const spellings = names.filter((other) => other !== name && plainName(other) === plainName(name))
-  const paths = [name, ...spellings].flatMap((name) => fields.get(name) ?? []).map(({ path }) => path)
+  const pathsOf = (name: string): Array<Path> => {
+    const spellings = names.filter((other) => other !== name && plainName(other) === plainName(name))
+    return [name, ...spellings].flatMap((name) => fields.get(name) ?? []).map(({ path }) => path)
+  }
+  const paths = pathsOf(name)
+  const query = key === undefined ? names[findQuery(names, names.indexOf(name)) ?? -1] : undefined
+  const queryPaths = query === undefined ? undefined : pathsOf(query)
   return {
     name: "JSON Lines",
-    key: `the field ${excerpt(name)}`,
+    key: describeKey("field", name, query),
     otherKeys: advice,
-    keysOf: lineByLine((line) => keyAt(line, paths))
+    keysOf: lineByLine((line) => withQuery(keyAt(line, paths), queryPaths && keyAt(line, queryPaths)))
   }
 }

@@ -2,9 +2,21 @@
 import { finished } from "node:stream/promises"
 import { type Options, parse } from "csv-parse"
 import { parse as parseAll } from "csv-parse/sync"
-import { excerpt } from "../text.js"
-import { type Batches, chooseAmong, type Detector, type Format, findKey, listed, noKey } from "./Format.js"
-import { MAX_LINE_LENGTH, readable } from "./LineDecoder.js"
+import {
+  type Batches,
+  chooseAmong,
+  type Detector,
+  describeKey,
+  type Format,
+  findKey,
+  findQuery,
+  isColumnNumber,
+  listed,
+  noKey,
+  TIME_OF_DAY,
+  withQuery
+} from "./Format.js"
+import { MAX_LINE_LENGTH } from "./LineDecoder.js"
 import { NotALog } from "./NotALog.js"
 
 const DELIMITERS: Record<string, string> = { ",": "CSV", "\t": "TSV", ";": "CSV with semicolons", "|": "CSV with bars" }
@@ -61,7 +73,7 @@ const tableOf = (sample: ReadonlyArray<string>, delimiter: string): Table => {
 const isSameRow = (a: ReadonlyArray<string>, b: ReadonlyArray<string>): boolean =>
   a.length === b.length && a.every((cell, column) => cell.trim() === b[column])
 
-const isDatum = (cell: string): boolean => /^[-+]?\d|^\/|:\/\//.test(cell)
+const isDatum = (cell: string): boolean => /^[-+]?\d|^\/|:\/\//.test(cell) || TIME_OF_DAY.test(cell)
 
 /** Whether the row's cells are words that the rows below do not repeat. Joined files repeat the whole header. */
 const isHeader = (row: Row, { rows, width }: Table): boolean =>
@@ -85,14 +97,16 @@ interface Layout {
   readonly width: number
   readonly header: Row | undefined
   readonly column: number
+  readonly query: number | undefined
 }
 
 async function* keysOf(layout: Layout, batches: Batches, skip: (line: string) => void): Batches {
-  const { delimiter, width, header, column } = layout
+  const { delimiter, width, header, column, query } = layout
   let keys: Array<string> = []
   const take = (cells: ReadonlyArray<string>): void => {
-    const key = cells[column]?.trim()
-    if (header !== undefined && key === header.cells[column] && isSameRow(cells, header.cells)) return
+    const cell = cells[column]?.trim()
+    if (header !== undefined && cell === header.cells[column] && isSameRow(cells, header.cells)) return
+    const key = query === undefined ? cell : withQuery(cell, cells[query]?.trim())
     // A row of one cell is a remark. In one that is wider than the header, the columns have shifted.
     const isOdd =
       (cells.length === 1 && width > 1) ||
@@ -117,16 +131,19 @@ async function* keysOf(layout: Layout, batches: Batches, skip: (line: string) =>
   yield keys
 }
 
-const formatOf = (table: Table, header: Row | undefined, column: number): Format => {
+const formatOf = (table: Table, header: Row | undefined, column: number, query?: number): Format => {
   const delimiter = header?.cells.length === 1 ? NO_DELIMITER : table.delimiter
   const titles = table.rows.filter(({ lines }) => lines < (header?.lines ?? 0))
   return {
     name: DELIMITERS[delimiter] ?? "a table of one column",
-    key: `the column ${header === undefined ? column + 1 : excerpt(readable(header.cells[column]))}`,
+    key:
+      header === undefined
+        ? `the column ${column + 1}`
+        : describeKey("column", header.cells[column], header.cells[query ?? -1]),
     otherKeys: header === undefined ? "choose another column with --key" : chooseAmong(header.cells.filter(Boolean)),
     keysOf: (batches, skip) => {
       for (const { cells } of titles) skip(cells.join(table.delimiter))
-      return keysOf({ delimiter, width: table.width, header, column }, batches, skip)
+      return keysOf({ delimiter, width: table.width, header, column, query }, batches, skip)
     }
   }
 }
@@ -145,19 +162,22 @@ const byName = (tables: ReadonlyArray<Table>, key: string | undefined): Format |
       })
     )
     .sort((a, b) => filled(b.row.cells) - filled(a.row.cells) || b.table.width - a.table.width)
-  return found && formatOf(found.table, found.row, found.column)
+  if (found === undefined) return undefined
+  const { table, row, column } = found
+  return formatOf(table, row, column, key === undefined ? findQuery(row.cells, column) : undefined)
 }
 
 /** A delimiter inside a query or brackets belongs to a key, as in `/search?q=a,b` or `price(1,2)`. */
 const splitsAKey = ({ cells }: Row): boolean => /\?|[([{][^)\]}]*$/.test(cells[0].slice(0, 1000))
 
-const byPosition = (table: Table, key: string | undefined): Format | undefined => {
+const byPosition = (table: Table, key: string | undefined, needsHeader: boolean): Format | undefined => {
   const length = commonest(table.rows.map(({ cells }) => cells.length))
   const even = table.rows.filter(({ cells }) => cells.length === length && filled(cells) > 1)
   const body = table.rows.slice(table.rows.indexOf(even[0]))
   if (even.length < Math.max(body.length * MIN_SHARE_OF_EVEN_ROWS, table.rows.length / 2, 1)) return undefined
   const header = isHeader(even[0], table) ? even[0] : undefined
-  if (key !== undefined && /^\d+$/.test(key) && Number(key) <= length) return formatOf(table, header, Number(key) - 1)
+  if (header === undefined && needsHeader) return undefined
+  if (isColumnNumber(key) && Number(key) <= length) return formatOf(table, header, Number(key) - 1)
   if (key === undefined && header === undefined && (table.delimiter === "|" || even.every(splitsAKey))) return undefined
   const advice =
     header === undefined
@@ -166,9 +186,12 @@ const byPosition = (table: Table, key: string | undefined): Format | undefined =
   throw noKey("column", key, `${advice}, or --key 0 for the whole line`)
 }
 
-export const table: Detector = (sample, key) => {
-  const tables = Object.keys(DELIMITERS).map((delimiter) => tableOf(sample, delimiter))
-  let format = byName(tables, key)
-  for (const table of tables.toSorted((a, b) => b.width - a.width)) format ??= byPosition(table, key)
-  return format
-}
+/** A log of another format may have as many commas on each line, so a table without a header is tried later. */
+export const table =
+  ({ needsHeader }: { readonly needsHeader: boolean }): Detector =>
+  (sample, key) => {
+    const tables = Object.keys(DELIMITERS).map((delimiter) => tableOf(sample, delimiter))
+    let format = byName(tables, key)
+    for (const table of tables.toSorted((a, b) => b.width - a.width)) format ??= byPosition(table, key, needsHeader)
+    return format
+  }

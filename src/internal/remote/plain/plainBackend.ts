@@ -1,7 +1,7 @@
 /** A backend over storage that cannot compare and swap: the rules hold within the process. */
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import type { Backend, Claim, Claimant } from "../../contract/backend.js"
+import { type Backend, type Claim, type Claimant, tagsReliedOn } from "../../contract/backend.js"
 import type { StoreError } from "../../contract/StoreError.js"
 import { moment } from "../../runtime/time.js"
 import type { Format } from "../records/format.js"
@@ -40,9 +40,8 @@ const claim = <A>(
     const lease = new PlainLease(storage, records, claimant)
     if (stored === undefined) return lease
     if (claimant.forced) {
-      // A refresh is as out of date as the entry it refreshes, whose tags the engine has not read.
-      const named = new Set(claimant.tags)
-      yield* lease.holdTokens(stored.tags.filter((tag) => !named.has(tag)))
+      // The engine watches the claimant's own tags, and has not read the entry's.
+      yield* lease.holdTokens(tagsReliedOn(claimant.tags, stored).slice(new Set(claimant.tags).size))
       return lease
     }
     const entry = yield* now < stored.freshUntil ? records.reader.decode(stored) : Exit.succeed(undefined)

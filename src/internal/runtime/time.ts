@@ -9,6 +9,19 @@ export const realSleep = (millis: number): Effect.Effect<void> =>
     return Effect.sync(() => clearTimeout(timer))
   })
 
+/** Lets the process exit while `timer` is set. In a browser a timer is a number, and keeps nothing alive. */
+export const unref = <T extends ReturnType<typeof setTimeout>>(timer: T): T => {
+  timer.unref?.()
+  return timer
+}
+
+/** As `realSleep`, for background work that the process need not stay alive for. */
+export const idleSleep = (millis: number): Effect.Effect<void> =>
+  callback((resume) => {
+    const timer = unref(setTimeout(() => resume(Effect.void), millis))
+    return Effect.sync(() => clearTimeout(timer))
+  })
+
 /** Runs `task` once the event loop has had a turn. Browsers have no `setImmediate`. */
 export const onNextTurn = (task: () => void): void => {
   if (typeof setImmediate === "function") setImmediate(task)

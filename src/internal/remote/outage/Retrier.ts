@@ -7,7 +7,7 @@ import type { Backend } from "../../contract/backend.js"
 import { backendError, type StoreError } from "../../contract/StoreError.js"
 import { isInterruptedOnly, makeAlarm } from "../../runtime/effect.js"
 import { nowOf, withFiber } from "../../runtime/fiber.js"
-import { realSleep } from "../../runtime/time.js"
+import { idleSleep, realSleep } from "../../runtime/time.js"
 import type { Invalidation, PendingInvalidations } from "./PendingInvalidations.js"
 
 const RETRY_MILLIS = 100
@@ -39,7 +39,7 @@ export class Retrier {
 
   start(): Effect.Effect<unknown> {
     const turn = Effect.suspend(() =>
-      this.pending.size === 0 ? this.alarm.await : Effect.andThen(realSleep(RETRY_MILLIS), this.round())
+      this.pending.size === 0 ? this.alarm.await : Effect.andThen(idleSleep(RETRY_MILLIS), this.round())
     )
     return this.fork(Effect.withTracerEnabled(Effect.forever(Effect.andThen(this.alarm.reset, turn)), false))
   }

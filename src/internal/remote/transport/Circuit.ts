@@ -7,6 +7,7 @@ import type * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import { backendError, StoreError } from "../../contract/StoreError.js"
 import { callback } from "../../runtime/effect.js"
+import { unref } from "../../runtime/time.js"
 import { traced } from "../../runtime/tracing.js"
 import { type Call, Deadlines } from "./Deadlines.js"
 import { NO_TRAFFIC, type Socket, type Traffic, trafficOf } from "./traffic.js"
@@ -130,6 +131,7 @@ export class Circuit {
       this.probeTimer = undefined
       if (this.refusal !== undefined && !this.closed) this.probeSoon()
     }, PROBE_INTERVAL_MILLIS)
+    unref(this.probeTimer)
   }
 }
 

@@ -12,25 +12,17 @@ vi.mock("effect/http/HttpEffect", { spy: true })
 
 const site = siteOn(overNode, TTLStore.make)
 
-rule("an Effect that keeps its handlers elsewhere gets a warning, and nothing is stored", function* () {
-  const { appendPreResponseHandlerUnsafe } = yield* Effect.promise(() => import("effect/http/HttpEffect"))
-  vi.mocked(appendPreResponseHandlerUnsafe).mockImplementationOnce(() => {})
-  const warnings = []
-  const logger = Logger.make(({ message }) => warnings.push(`${message}`))
-  const { ask, text } = yield* withLoggers(site(numbered()), logger)
-  expect([yield* text(), yield* ask()]).toMatchObject(["1", { text: "2", report: "pages; fwd=bypass" }])
-  expect(warnings).toEqual([expect.stringContaining("hides its pre-response handlers")])
-})
-
-rule("a route's wish not to be logged reaches the logger outside the cache", function* () {
-  const lines = []
-  const logger = Logger.make(({ message }) => lines.push(`${message}`))
-  const handler = (n, { url }) =>
-    (url === "/" ? HttpMiddleware.withLoggerDisabled : (app) => app)(Effect.succeed(numbered()(n)))
-  const { ask } = yield* withLoggers(site(handler, { outer: HttpMiddleware.logger }), logger)
-  yield* Effect.all([ask(), ask("/logged")])
-  expect(lines).toEqual(["Sent HTTP response"])
-})
+for (const [what, append] of Object.entries({ "keeps its handlers elsewhere": () => {}, throws: () => null.source })) {
+  rule(`an Effect that ${what} gets a warning, and nothing is stored`, function* () {
+    const { appendPreResponseHandlerUnsafe } = yield* Effect.promise(() => import("effect/http/HttpEffect"))
+    vi.mocked(appendPreResponseHandlerUnsafe).mockImplementationOnce(append)
+    const warnings = []
+    const logger = Logger.make(({ message }) => warnings.push(`${message}`))
+    const { ask, text } = yield* withLoggers(site(numbered()), logger)
+    expect([yield* text(), yield* ask()]).toMatchObject(["1", { text: "2", report: "pages; fwd=bypass" }])
+    expect(warnings).toEqual([expect.stringContaining("hides its pre-response handlers")])
+  })
+}
 
 rule("headers that the app decodes together, or to negotiate, select a variant", function* () {
   const decode = (...names) =>
@@ -57,5 +49,21 @@ for (const where of ["inner", "outer"]) {
       expect((yield* ask()).text).toBe(page)
     }
     expect((yield* ask("/", { "accept-encoding": "gzip" })).report).toContain("hit")
+  })
+
+  rule(`with an ${where} compression, a 304 has the ETag of the 200`, function* () {
+    const compression = (app) => Effect.provide(HttpMiddleware.compression()(app), nodeServices)
+    for (const headers of [{}, { etag: '"own"' }]) {
+      const { ask } = yield* site(() => HttpServerResponse.text("tea ".repeat(1000), { headers }), {
+        [where]: compression
+      })
+      for (const accepted of [{ "accept-encoding": "gzip" }, {}]) {
+        const { etag, date } = (yield* ask("/", accepted)).headers
+        for (const condition of [{}, { "if-none-match": etag }, { "if-modified-since": date }]) {
+          const reply = yield* ask("/", { ...accepted, ...condition })
+          expect([reply.status, reply.headers.etag]).toEqual([Object.keys(condition).length > 0 ? 304 : 200, etag])
+        }
+      }
+    }
   })
 }

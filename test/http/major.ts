@@ -1,15 +1,18 @@
 /** What the HTTP tests need that differs between Effect's majors. This is Effect 3's side. */
-import { HttpApp, HttpRouter, HttpServerResponse } from "@effect/platform"
+import { HttpApp, HttpMiddleware, HttpRouter, HttpServerResponse } from "@effect/platform"
 import { NodeHttpServer } from "@effect/platform-node"
-import { Effect, Mailbox, Stream } from "effect"
+import { Effect, Logger, LogLevel, Mailbox, Stream } from "effect"
 
-export { HttpMiddleware, HttpRouter, HttpServerRequest, HttpServerResponse } from "@effect/platform"
+export { Headers, HttpMiddleware, HttpRouter, HttpServerRequest, HttpServerResponse } from "@effect/platform"
 
 export const { appendPreResponseHandler } = HttpApp
 export const withCookie = HttpServerResponse.unsafeSetCookie
 export const nodeServices = NodeHttpServer.layerContext
 export const makeLatch = Effect.makeLatch()
 export const openNow = (latch) => latch.unsafeOpen()
+
+export const withDebugLogs = Logger.withMinimumLogLevel(LogLevel.Debug)
+export const xForwardedHeaders = HttpMiddleware.xForwardedHeaders
 
 export const webHandler = (app, middleware) =>
   Effect.map(Effect.runtime(), (runtime) => HttpApp.toWebHandlerRuntime(runtime)(app, middleware))

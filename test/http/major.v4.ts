@@ -1,15 +1,18 @@
 /** What the HTTP tests need that differs between Effect's majors. This is Effect 4's side. */
 import { NodeHttpServer } from "@effect/platform-node"
-import { Effect, Latch, Queue, Stream } from "effect"
-import { HttpEffect, HttpRouter, HttpServerResponse } from "effect/http"
+import { Effect, Latch, Queue, References, Stream } from "effect"
+import { HttpEffect, HttpMiddleware, HttpRouter, HttpServerResponse } from "effect/http"
 
-export { HttpMiddleware, HttpRouter, HttpServerRequest, HttpServerResponse } from "effect/http"
+export { Headers, HttpMiddleware, HttpRouter, HttpServerRequest, HttpServerResponse } from "effect/http"
 
 export const { appendPreResponseHandler } = HttpEffect
 export const withCookie = HttpServerResponse.setCookieUnsafe
 export const nodeServices = NodeHttpServer.layerHttpServices
 export const makeLatch = Latch.make()
 export const openNow = (latch) => latch.openUnsafe()
+
+export const withDebugLogs = Effect.provideService(References.MinimumLogLevel, "Debug")
+export const xForwardedHeaders = HttpMiddleware.xForwardedHeaders({ trustedProxies: () => true })
 
 export const webHandler = (app, middleware) =>
   Effect.map(Effect.context(), (context) => HttpEffect.toWebHandlerWith(context)(app, middleware))

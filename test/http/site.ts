@@ -6,6 +6,7 @@ import { Effect } from "effect"
 import * as HttpCache from "effect-cache-store/HttpCache"
 import { joinAll } from "../../src/internal/conformance/kit.js"
 import { callback, forkChild } from "../../src/internal/runtime/effect.js"
+import { tracerOf } from "../support/major.js"
 import { HttpServerRequest, HttpServerResponse, webHandler } from "./major.js"
 
 const HOST = "127.0.0.1"
@@ -81,6 +82,25 @@ export const until = (condition) =>
       yield* Effect.promise(() => new Promise((resolve) => setTimeout(resolve, 2)))
     }
   })
+
+/** `spans` gets the attributes of each span of this kind that ends within `traced`. */
+export const recordingTracer = (kind = "server") => {
+  const spans = []
+  const traced = (effect) =>
+    Effect.flatMap(Effect.tracer, (native) => {
+      const tracer = tracerOf((...args) => {
+        const span = native.span(...args)
+        const end = span.end.bind(span)
+        span.end = (...ending) => {
+          if (span.kind === kind) spans.push(Object.fromEntries(span.attributes))
+          end(...ending)
+        }
+        return span
+      })
+      return Effect.withTracer(effect, tracer)
+    })
+  return { spans, traced }
+}
 
 /** A handler that answers with the number of its render. */
 export const numbered =

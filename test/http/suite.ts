@@ -11,6 +11,7 @@ import { invalidation } from "./rules/invalidation.js"
 import { keys } from "./rules/keys.js"
 import { normalizing } from "./rules/normalizing.js"
 import { privacy } from "./rules/privacy.js"
+import { reads } from "./rules/reads.js"
 import { revalidation } from "./rules/revalidation.js"
 import { staleness } from "./rules/staleness.js"
 import { storing } from "./rules/storing.js"
@@ -34,7 +35,7 @@ export const storeRules = {
   bodies
 }
 /** What is settled before a store is asked, or after it has answered. */
-export const requestRules = { keys, normalizing, cors, fields }
+export const requestRules = { keys, reads, normalizing, cors, fields }
 
 export const suite = (name, transport, openStore, groups = storeRules) => {
   for (const [group, rules] of Object.entries(groups)) {

@@ -8,8 +8,6 @@ export interface ApiKey {
   readonly key: string
 }
 
-const SECRET_NAME = /auth|token|key|secret|session|jwt|password|signature/
-
 /** What declares the security of a request, if it can be found. */
 export const apiOf = (fiber: AnyFiber): object | undefined => serviceOf(fiber, HttpApi.Api)?.api
 
@@ -24,9 +22,3 @@ export const apiKeysOf = (found: object): ReadonlyArray<ApiKey> => {
     .flatMap((middleware) => (HttpApiMiddleware.isSecurity(middleware) ? Object.values(middleware.security) : []))
     .filter((security) => security._tag === "ApiKey")
 }
-
-/**
- * Whether the app's decoding of this header says anything. `HttpLayerRouter` keeps its API out of the context, but
- * `Headers.get` looks just like a Schema at work, so only a name that suggests a secret counts.
- */
-export const isTellingDecode = (header: string): boolean => SECRET_NAME.test(header)

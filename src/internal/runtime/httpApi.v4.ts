@@ -22,6 +22,3 @@ export const apiKeysOf = (found: object): ReadonlyArray<ApiKey> =>
   [...(found as Endpoint).middlewares]
     .flatMap((middleware) => Object.values(middleware.security ?? {}))
     .filter((security) => security._tag === "ApiKey")
-
-/** Whether the app's decoding of this header says anything. From outside an API, nothing else shows its security. */
-export const isTellingDecode = (_header: string): boolean => true

@@ -22,9 +22,16 @@ const RequestState = Context.Service<RequestState>("effect/http/HttpEffect/Curre
 export const canSeeHandlers = (): boolean => {
   const state: RequestState = { preResponseHandler: undefined }
   const probe: Handler = (_, response) => Effect.succeed(response)
-  HttpEffect.appendPreResponseHandlerUnsafe(Context.make(RequestState, state), probe)
+  try {
+    HttpEffect.appendPreResponseHandlerUnsafe(Context.make(RequestState, state), probe)
+  } catch {
+    return false
+  }
   return state.preResponseHandler === probe
 }
+
+export const requestStateOf = (fiber: AnyFiber): object | undefined =>
+  Context.getOrUndefined(fiber.context, RequestState)
 
 export const handlerOf = (fiber: AnyFiber): Handler | undefined =>
   Context.getOrUndefined(fiber.context, RequestState)?.preResponseHandler

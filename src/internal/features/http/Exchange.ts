@@ -19,10 +19,11 @@ import { makePass, mayBeShown, needsRenewal, type Occupant, occupantIn, type Pag
 import { isOutage } from "./outcome.js"
 import type { Replacer } from "./Replacer.js"
 import { OCCUPANT_LIFETIME, occupantOf, type Place, type ResponseStore } from "./ResponseStore.js"
-import { type Rendered, render } from "./render.js"
+import { type Enclose, type Rendered, render } from "./render.js"
 import type { Replayer } from "./replay.js"
 import { SharedRender } from "./SharedRender.js"
 import type { Settings } from "./settings.js"
+import { concealUnrouted } from "./telemetry.js"
 import type { Visit } from "./Visit.js"
 import { provideView, viewOf } from "./view.js"
 
@@ -37,6 +38,7 @@ export interface Route<E, R> {
   readonly replacer: Replacer
   readonly replayer: Replayer
   readonly app: Effect.Effect<HttpServerResponse, E, R>
+  readonly enclose: Enclose
   /** Called when the app turns out to send its responses itself. */
   readonly onSent: Effect.Effect<void>
 }
@@ -106,7 +108,7 @@ export class Exchange<E, R> {
   private forward(parameters: string): Effect.Effect<HttpServerResponse, E, R> {
     this.count("misses")
     const { request, shown } = this.visit
-    const app = provideView(this.route.app, request, viewOf(request, shown))
+    const app = provideView(this.route.enclose(this.route.app), request, viewOf(request, shown))
     return Effect.map(app, (response) => withStatus(response, this.route.settings.label, parameters))
   }
 
@@ -149,7 +151,10 @@ export class Exchange<E, R> {
         this.joinOrStart(place, shared, place.state === "unknown" ? "offline" : "miss")
       )
       return Effect.flatMap(
-        Effect.onError(ended as Effect.Effect<Outcome>, () => Effect.sync(() => shared.abandon())),
+        Effect.onError(ended as Effect.Effect<Outcome>, () => {
+          shared.abandon()
+          return shared.hasStarted ? Effect.void : concealUnrouted
+        }),
         (outcome) =>
           Effect.flatMap(shared.take(), (own) =>
             restore(
@@ -195,12 +200,12 @@ export class Exchange<E, R> {
   }
 
   private render(place: Place, isBackground: boolean): Effect.Effect<Rendered, E, R> {
-    const { app, settings, store } = this.route
+    const { settings, store } = this.route
     const page = pageAt(place)
     // An app's validator knows nothing of the entries that a page inherits from.
     const isConfirmable =
       page?.conditions !== undefined && page === place.entry?.value && this.addedTags(place).every(isOwnId)
-    const rendering = render(settings, this.visit, app, { isBackground, old: isConfirmable ? page : undefined })
+    const rendering = render(settings, this.visit, this.route, { isBackground, old: isConfirmable ? page : undefined })
     const tags = isConfirmable ? this.addedTags(place) : []
     if (tags.length === 0) return rendering
     // A handler that answers 304 may not get as far as adding its tags.

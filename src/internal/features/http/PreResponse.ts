@@ -15,6 +15,7 @@ import {
   setHeaders
 } from "../../runtime/http.js"
 import { type Handler, handlerOf, setHandler } from "../../runtime/httpHandlers.js"
+import { unwatched } from "./view.js"
 
 /** Tells a cache's call of the handlers from the server's. */
 const CacheIsCalling = serviceKey<true>("effect-cache-store/HttpCache/CacheIsCalling")
@@ -92,7 +93,7 @@ export class PreResponse {
     withFiber((fiber) => {
       if (!this.hasFailed) {
         if (serviceOf(fiber, CacheIsCalling)) return Effect.succeed(response)
-        this.wasSent ||= request.source === this.request.source
+        this.wasSent ||= unwatched(request).source === this.request.source
       }
       return this.outer === undefined ? Effect.succeed(response) : this.outer(request, response)
     })

@@ -124,7 +124,7 @@ export const readShared = (
   known: Entry,
   now: number
 ): Effect.Effect<Occupant | undefined> => {
-  const hasTiers = handleOf(store).backend.memory === undefined
+  const hasTiers = handleOf(store).entries.readShared !== undefined
   return reread(store, address, hasTiers ? Math.min(known.freshUntil, Number.MAX_SAFE_INTEGER) : now)
 }
 

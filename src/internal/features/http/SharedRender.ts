@@ -38,6 +38,10 @@ export class SharedRender<E, R> {
     this.requestSpan = serviceOf(visitor, Tracer.ParentSpan)
   }
 
+  get hasStarted(): boolean {
+    return this.fiber !== undefined
+  }
+
   /** For the flight, if this visit comes to lead one. Interrupting it interrupts the app. */
   run(): Effect.Effect<Exit.Exit<Rendered, E>> {
     return Effect.uninterruptibleMask((restore) =>

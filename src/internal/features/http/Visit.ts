@@ -1,11 +1,12 @@
 import type { AnyFiber } from "../../runtime/fiber.js"
-import type { HttpServerRequest } from "../../runtime/http.js"
-import { directivesOf, type Fields } from "./fields.js"
+import { type HttpServerRequest, headersOf } from "../../runtime/http.js"
+import { directivesOf } from "./fields.js"
 import type { Selectors } from "./selector.js"
 import type { Settings } from "./settings.js"
 import { type Shown, shownOf } from "./shown.js"
 import { type Target, targetOf } from "./target.js"
 import { urlOn } from "./urls.js"
+import { unwatched } from "./view.js"
 
 const hasCredentials = ({ headers, url }: Shown, { credentialParameters, unkeyedCredentials }: Settings): boolean => {
   for (const name of unkeyedCredentials) if (headers[name] !== undefined) return true
@@ -30,8 +31,9 @@ export class Visit {
     private readonly selectors: Selectors,
     fiber: AnyFiber
   ) {
-    this.shown = shownOf(request, settings)
-    this.target = targetOf(request, this.shown, fiber)
+    const plain = unwatched(request)
+    this.shown = shownOf(plain, settings)
+    this.target = targetOf(plain, this.shown, fiber)
     this.hasCredentials = hasCredentials(this.shown, settings)
   }
 
@@ -53,9 +55,16 @@ export class Visit {
 }
 
 /** An upgrade, a request with a body, or one with a precondition that only the app can judge. */
-export const needsTheApp = (headers: Fields): boolean =>
-  headers.upgrade !== undefined ||
-  headers["transfer-encoding"] !== undefined ||
-  (headers["content-length"] ?? "0") !== "0" ||
-  headers["if-match"] !== undefined ||
-  headers["if-unmodified-since"] !== undefined
+export const needsTheApp = (request: HttpServerRequest): boolean => {
+  const headers = headersOf(request)
+  return (
+    headers.upgrade !== undefined ||
+    headers["transfer-encoding"] !== undefined ||
+    (headers["content-length"] ?? "0") !== "0" ||
+    // In HTTP/2 no header has to announce a body.
+    (request.source as { readonly stream?: { readonly endAfterHeaders?: boolean } }).stream?.endAfterHeaders ===
+      false ||
+    headers["if-match"] !== undefined ||
+    headers["if-unmodified-since"] !== undefined
+  )
+}

@@ -25,6 +25,12 @@ const HOP_BY_HOP = [
 
 export const isFieldName = (text: string): boolean => FIELD_NAME.test(text)
 
+const TRACE_HEADER =
+  /^(?:trace(?:parent|state)|baggage|b3|x-b3-.*|x-(?:request|correlation|amzn-trace)-id|x-cloud-trace-context|sentry-trace)$/
+
+/** Whether a header only traces a request, and so differs between requests that ask for the same thing. */
+export const isTraceHeader = (name: string): boolean => TRACE_HEADER.test(name)
+
 export const distinct = (names: Iterable<string>): Array<string> => [...new Set(names)].sort()
 
 /** The members of `Vary` or `Connection`, in lower case. */

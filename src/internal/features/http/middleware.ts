@@ -4,7 +4,7 @@ import { handleOf } from "../../contract/handle.js"
 import type { Store } from "../../contract/Store.js"
 import { serviceKey } from "../../runtime/effect.js"
 import { nowOf, serviceOf, withFiber } from "../../runtime/fiber.js"
-import { type App, HttpServerRequest, type HttpServerResponse, headersOf } from "../../runtime/http.js"
+import { type App, HttpServerRequest, type HttpServerResponse } from "../../runtime/http.js"
 import { apiInArgument, apiKeysOf, apiOf } from "../../runtime/httpApi.js"
 import { canSeeHandlers } from "../../runtime/httpHandlers.js"
 import { type Forward, withStatus } from "./cacheStatus.js"
@@ -13,12 +13,13 @@ import { invalidateAfter } from "./invalidation.js"
 import { responseOf } from "./outcome.js"
 import { Replacer } from "./Replacer.js"
 import { ResponseStore } from "./ResponseStore.js"
+import type { Enclose } from "./render.js"
 import { Replayer } from "./replay.js"
 import { Selectors } from "./selector.js"
 import { OWNER, type Settings, withApiKeys } from "./settings.js"
 import { type Shown, shownOf } from "./shown.js"
 import { needsTheApp, Visit } from "./Visit.js"
-import { provideView, viewOf } from "./view.js"
+import { provideView, unwatched, viewOf } from "./view.js"
 
 const OTHER_SAFE_METHODS = new Set(["OPTIONS", "TRACE", "QUERY"])
 
@@ -28,7 +29,7 @@ const MISPLACED =
 
 const UNKNOWN_VERSION =
   `${OWNER}: this version of Effect hides its pre-response handlers, so the cache cannot tell which responses set a ` +
-  "cookie, and stores none. Update effect-cache-store."
+  "cookie, and stores none. Use Effect 4.0.6 or later, and the latest effect-cache-store."
 
 /** The caches that a fiber is rendering for. One that is applied twice would otherwise wait for itself. */
 const Enclosing = serviceKey<ReadonlyArray<string>>("effect-cache-store/HttpCache/Enclosing")
@@ -60,6 +61,8 @@ const middleware = (store: Store, settings: Settings, ownApi: object | undefined
   const replayer = new Replayer(settings.label)
   const selectors = new Selectors()
   const slotsFor = slotsByApi(store, settings, ownApi)
+  const enclose: Enclose = (app) =>
+    withFiber((fiber) => Effect.provideService(app, Enclosing, [...(serviceOf(fiber, Enclosing) ?? []), identity]))
   let hasWarned = false
 
   // Effect 4 applies some middleware anew for each request, so this does little.
@@ -70,9 +73,6 @@ const middleware = (store: Store, settings: Settings, ownApi: object | undefined
       isMisplaced = hasWarned = true
       return isNews ? Effect.logWarning(MISPLACED) : Effect.void
     })
-    const enclosed: App<E, R> = withFiber((fiber) =>
-      Effect.provideService(app, Enclosing, [...(serviceOf(fiber, Enclosing) ?? []), identity])
-    )
     const givenApi = apiInArgument(argument)
 
     const forward = (request: HttpServerRequest, shown: Shown, reason: Forward): App<E, R> =>
@@ -81,7 +81,7 @@ const middleware = (store: Store, settings: Settings, ownApi: object | undefined
       )
     const passOn = (request: HttpServerRequest): App<E, R> => {
       const { method } = request
-      const shown = shownOf(request, settings)
+      const shown = shownOf(unwatched(request), settings)
       if (method === "GET" || method === "HEAD") return forward(request, shown, "bypass")
       if (OTHER_SAFE_METHODS.has(method)) return forward(request, shown, "method")
       return Effect.onExit(forward(request, shown, "method"), (exit) =>
@@ -93,10 +93,10 @@ const middleware = (store: Store, settings: Settings, ownApi: object | undefined
     return withFiber<HttpServerResponse, E, R | HttpServerRequest>((fiber) => {
       const request = serviceOf(fiber, HttpServerRequest) as HttpServerRequest
       const { method } = request
-      if ((method !== "GET" && method !== "HEAD") || !isUsable || needsTheApp(headersOf(request)))
+      if ((method !== "GET" && method !== "HEAD") || !isUsable || needsTheApp(unwatched(request)))
         return passOn(request)
       if (isMisplaced || serviceOf(fiber, Enclosing)?.includes(identity)) {
-        return provideView(app, request, viewOf(request, shownOf(request, settings)))
+        return provideView(app, request, viewOf(request, shownOf(unwatched(request), settings)))
       }
 
       const slots = slotsFor(givenApi ?? apiOf(fiber))
@@ -105,7 +105,7 @@ const middleware = (store: Store, settings: Settings, ownApi: object | undefined
       const now = nowOf(fiber)
       const page = slots.near(visit, home, now)
       if (page === undefined) {
-        const route = { store, settings: slots.settings, slots, replacer, replayer, app: enclosed, onSent }
+        const route = { store, settings: slots.settings, slots, replacer, replayer, app, enclose, onSent }
         return new Exchange(route, visit, home, fiber).answer()
       }
       namespace.hits.add(1)

@@ -4,6 +4,7 @@ import type { Limits } from "../../contract/lifetime.js"
 import type { Entry } from "../../data/entry.js"
 import type { Fields } from "./fields.js"
 import type { Settings } from "./settings.js"
+import type { Telemetry } from "./telemetry.js"
 import type { Visit } from "./Visit.js"
 
 const ID_BYTES = 12
@@ -34,6 +35,9 @@ export interface Page extends Common, Limits {
   readonly conditions?: Fields
   /** Its entry may be fresh for less time than this says. */
   readonly inherits?: true
+  readonly telemetry?: Telemetry
+  /** A handler outside the cache sends the body under a weak `ETag`. It leaves a 304 alone, which has no body. */
+  readonly isSentWeak?: true
 }
 
 /**
@@ -49,6 +53,9 @@ export interface Pass extends Common {
 export type Occupant = Page | Pass
 
 export const newId = (): string => bytesToHex(randomBytes(ID_BYTES))
+
+export const sentEtagOf = ({ headers, isSentWeak }: Page): string | undefined =>
+  isSentWeak ? `W/${headers.etag}` : headers.etag
 
 export const makePass = (settings: Settings, visit: Visit, vary: ReadonlyArray<string>, now: number): Pass => ({
   _tag: "Pass",

@@ -9,12 +9,14 @@ import { tailor } from "./conditional.js"
 import { connectionRefusalOf } from "./connection.js"
 import type { Page } from "./occupant.js"
 import { PreResponse } from "./PreResponse.js"
+import { Reads } from "./Reads.js"
 import { askingAbout, confirms, restored } from "./revalidation.js"
-import type { Settings } from "./settings.js"
+import { OWNER, type Settings } from "./settings.js"
 import { addedHeaders, bodyRefusalOf, makePage, type Refusal, refusalOf } from "./storable.js"
+import { noteRoute, TelemetryRecorder } from "./telemetry.js"
 import type { Visit } from "./Visit.js"
 import { dependenceOf } from "./vary.js"
-import { provideView, Seen, viewOf } from "./view.js"
+import { provideView, readsOf, unwatched, viewOf } from "./view.js"
 
 export interface Rendered {
   /** For this visit alone. */
@@ -33,26 +35,45 @@ export interface Occasion {
   readonly old: Page | undefined
 }
 
+/** Provides the cache's own services to the app. */
+export type Enclose = <A, E, R>(app: Effect.Effect<A, E, R>) => Effect.Effect<A, E, R>
+
+/** `Cache-Status` says only that there was a credential. This says which header it was. */
+const logSuspects = (settings: Settings, visit: Visit, suspects: ReadonlyArray<string>): Effect.Effect<void> => {
+  const present = suspects.filter((name) => visit.shown.headers[name] !== undefined)
+  if (present.length === 0) return Effect.void
+  return Effect.logDebug(
+    `${OWNER} ${settings.label}: a page was not stored, since its render read ${present.join(", ")}. ` +
+      "If that only selects a variant, name it in the vary option or the Vary header."
+  )
+}
+
 export const render = <E, R>(
   settings: Settings,
   visit: Visit,
-  app: Effect.Effect<HttpServerResponse, E, R>,
+  { app, enclose }: { readonly app: Effect.Effect<HttpServerResponse, E, R>; readonly enclose: Enclose },
   { isBackground, old }: Occasion
 ): Effect.Effect<Rendered, E, R> =>
   Effect.gen(function* () {
     const { request, shown } = visit
-    const outer = yield* withFiber((fiber) => Effect.succeed(handlerOf(fiber)))
-    const handlers = new PreResponse(request, outer)
-    const seen = new Seen()
+    const fiber = yield* withFiber(Effect.succeed)
+    const outer = handlerOf(fiber)
+    const handlers = new PreResponse(unwatched(request), outer)
+    const reads = new Reads(readsOf(request))
+    const recorder = new TelemetryRecorder(fiber)
+    let innerRoute: string | undefined
+    const routed = noteRoute(app, (route) => {
+      innerRoute = route
+    })
     const headers = isBackground || old !== undefined ? askingAbout(shown.headers, old) : shown.headers
-    const view = viewOf(request, { ...shown, headers }, seen)
+    const view = viewOf(request, { ...shown, headers }, reads)
     const askedAt = yield* Clock.currentTimeMillis
-    const { bare, handled } = yield* handlers.applyInner(provideView(app, request, view), view)
+    const { bare, handled } = yield* handlers.applyInner(provideView(enclose(routed), request, view), view)
 
     const isConfirmed = old !== undefined && handled.status === 304 && !handlers.wasSent
     if (isConfirmed && !confirms(handled, old)) {
       yield* setHandler(outer)
-      return yield* render(settings, visit, app, { isBackground, old: undefined })
+      return yield* render(settings, visit, { app, enclose }, { isBackground, old: undefined })
     }
     const whole = isConfirmed ? restored(old, handled) : handled
     // Effect 3's `cors` is such a handler, and says `Vary: Origin` only to the origins that it allows.
@@ -63,22 +84,21 @@ export const render = <E, R>(
         bodyRefusalOf(whole, settings.maxBodyBytes) ??
         connectionRefusalOf(request, handled, isBackground))
     if (refusal !== undefined) {
-      const { vary } = dependenceOf(settings, [whole, bare], seen, implied)
+      const { vary } = dependenceOf(settings, [whole, bare], reads, implied)
       return { response: whole, verdict: refusal, vary, isConfirmed }
     }
 
     const sent = yield* handlers.applyOuter(whole)
-    const dependence = dependenceOf(settings, [whole, bare, sent], seen, implied)
+    const dependence = dependenceOf(settings, [whole, bare, sent], reads, implied)
     const timing = { askedAt, share: yield* drawShare(settings.lifetime), now: yield* Clock.currentTimeMillis }
     const verdict = makePage(
       settings,
       visit,
-      { response: whole, sent, sawAddress: seen.address, ...dependence },
+      { response: whole, sent, unkeyed: reads.unkeyed, telemetry: recorder.finish(fiber, innerRoute), ...dependence },
       timing
     )
+    if (verdict === "credentials") yield* logSuspects(settings, visit, dependence.suspectedCredentials)
     const response =
-      typeof verdict === "string"
-        ? sent
-        : tailor(visit, setHeaders(sent, addedHeaders(verdict, sent, whole.body)), timing.now)
+      typeof verdict === "string" ? sent : tailor(visit, setHeaders(sent, addedHeaders(verdict, sent)), timing.now)
     return { response, verdict, vary: dependence.vary, isConfirmed }
   })

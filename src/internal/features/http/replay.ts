@@ -6,7 +6,8 @@ import { appendHandler, handlerOf } from "../../runtime/httpHandlers.js"
 import { statusList, ttlParameter } from "./cacheStatus.js"
 import { tailor, withBytes } from "./conditional.js"
 import { namesIn } from "./fields.js"
-import type { Page } from "./occupant.js"
+import { type Page, sentEtagOf } from "./occupant.js"
+import { repeatTelemetry } from "./telemetry.js"
 import type { Visit } from "./Visit.js"
 import { varyWith } from "./vary.js"
 
@@ -81,9 +82,12 @@ export class Replayer {
     fiber: AnyFiber,
     now: number
   ): Effect.Effect<HttpServerResponse> {
-    const response = tailor(visit, whole, now)
-    return page.vary.length === 0 || handlerOf(fiber) === undefined
-      ? Effect.succeed(response)
-      : Effect.as(keepVary(page), response)
+    let response = tailor(visit, whole, now)
+    if (response.status === 304 && page.isSentWeak) response = setHeader(response, "etag", sentEtagOf(page) as string)
+    const answer =
+      page.vary.length === 0 || handlerOf(fiber) === undefined
+        ? Effect.succeed(response)
+        : Effect.as(keepVary(page), response)
+    return page.telemetry === undefined ? answer : Effect.andThen(repeatTelemetry(page.telemetry), answer)
   }
 }

@@ -5,8 +5,10 @@ import { type HttpBody, type HttpServerResponse, hasNoCookies } from "../../runt
 import { responseDirectives } from "./directives.js"
 import { distinct, endToEnd, type Fields } from "./fields.js"
 import { freshnessOf, statedMillis, type Timing } from "./freshness.js"
-import { newId, type Page, usefulUntil } from "./occupant.js"
+import { newId, type Page, sentEtagOf, usefulUntil } from "./occupant.js"
+import type { Unkeyed } from "./Reads.js"
 import type { Settings } from "./settings.js"
+import type { Telemetry } from "./telemetry.js"
 import type { Visit } from "./Visit.js"
 import { type Dependence, varyWith } from "./vary.js"
 
@@ -21,7 +23,7 @@ export type Refusal =
   | "stream"
   | "too-large"
   | "credentials"
-  | "address"
+  | Unkeyed
   | "expired"
   | "sent"
 
@@ -71,12 +73,15 @@ export const bodyRefusalOf = ({ body, headers }: HttpServerResponse, maxBytes: n
 }
 
 /** The headers that storing gives a response: a validator, a date, and all of `Vary`. */
-export const addedHeaders = (page: Page, { body, headers }: HttpServerResponse, stored: HttpBody): Fields => ({
-  // A handler outside the cache may have compressed the body.
-  etag: headers.etag ?? (body === stored ? page.headers.etag : `W/${page.headers.etag}`),
+export const addedHeaders = (page: Page, { headers }: HttpServerResponse): Fields => ({
+  etag: headers.etag ?? sentEtagOf(page),
   date: headers.date ?? page.headers.date,
   vary: page.headers.vary
 })
+
+/** Whether a handler outside the cache made the validator weak, as compression does. */
+const isWeakened = (response: HttpServerResponse, sent: HttpServerResponse): boolean =>
+  sent.headers.etag === undefined ? sent.body !== response.body : sent.headers.etag === `W/${response.headers.etag}`
 
 const makeEtag = (body: Uint8Array = new Uint8Array()): string => `"${sha256Hex(body).slice(0, ETAG_DIGITS)}"`
 
@@ -85,12 +90,13 @@ export interface Candidate extends Dependence {
   readonly response: HttpServerResponse
   /** What is judged: the same, after the pre-response handlers from outside the cache. */
   readonly sent: HttpServerResponse
-  readonly sawAddress: boolean
+  readonly unkeyed: Unkeyed | undefined
+  readonly telemetry: Telemetry | undefined
 }
 
 /** For a candidate whose `response` has passed `refusalOf` and `bodyRefusalOf`. */
 export const makePage = (settings: Settings, visit: Visit, candidate: Candidate, timing: Timing): Page | Refusal => {
-  const { response, sent, sawAddress, suspectedCredentials } = candidate
+  const { response, sent, telemetry, unkeyed, suspectedCredentials } = candidate
   const { now } = timing
   const refusal = sent.status === response.status ? refusalOf(sent) : "status"
   if (refusal !== undefined) return refusal
@@ -100,13 +106,13 @@ export const makePage = (settings: Settings, visit: Visit, candidate: Candidate,
   if (!isPublic) {
     const hasSuspect = suspectedCredentials.some((name) => visit.shown.headers[name] !== undefined)
     if (visit.hasCredentials || hasSuspect) return "credentials"
-    if (sawAddress) return "address"
+    if (unkeyed !== undefined) return unkeyed
   }
   const isStated = statedMillis(sent.headers, directives, settings.lifetime.ttlMillis, now) !== undefined
   if (!isPublic && !isStated && !STORED_BY_DEFAULT.has(response.status)) return "status"
 
-  // A page that was made without a suspected credential is only for others without it.
-  const vary = isPublic ? candidate.vary : distinct([...candidate.vary, ...suspectedCredentials])
+  // Even a public page may show what its render read, such as a tenant's name.
+  const vary = distinct([...candidate.vary, ...suspectedCredentials])
   const conditions = isStated || settings.lifetime.ttlMillis > 0 ? conditionsOf(response) : undefined
   const described = {
     _tag: "Page",
@@ -120,7 +126,9 @@ export const makePage = (settings: Settings, visit: Visit, candidate: Candidate,
     headers: endToEnd(response.headers),
     body: bytesOf(response.body),
     ...(conditions === undefined ? {} : { conditions }),
-    ...(settings.inherit ? { inherits: true as const } : {})
+    ...(settings.inherit ? { inherits: true as const } : {}),
+    ...(telemetry === undefined ? {} : { telemetry }),
+    ...(isWeakened(response, sent) ? { isSentWeak: true as const } : {})
   } as const
   if (!(now < usefulUntil(described))) return "expired"
 

@@ -14,7 +14,7 @@ export interface Target {
 }
 
 /** Further headers by which a proxy says what the client asked for, and a middleware inside the cache may act. */
-const PROXY_HEADERS = [
+export const PROXY_HEADERS = [
   "x-forwarded-port",
   "x-forwarded-prefix",
   "x-forwarded-scheme",

@@ -1,18 +1,29 @@
 /** The request headers that a response depends on, whether or not it says so. */
 import type { HttpServerResponse } from "../../runtime/http.js"
-import { distinct, type Fields, isFieldName, namesIn } from "./fields.js"
+import { distinct, type Fields, isFieldName, isTraceHeader, namesIn } from "./fields.js"
+import type { Reads } from "./Reads.js"
 import type { Settings } from "./settings.js"
-import type { Seen } from "./view.js"
+import { PROXY_HEADERS } from "./target.js"
 
-/** Headers that the cache accounts for in other ways, and those that only trace a request. */
-const SHAPES_NOTHING =
-  /^(?:host|range|if-.*|cache-control|pragma|x-forwarded-(?:host|proto)|x-(?:request|correlation)-id|trace(?:parent|state)|baggage)$/
+/** Headers that are in every key, that the cache answers itself, or that concern only the connection. */
+const ACCOUNTED_FOR =
+  /^(?:host|x-forwarded-(?:host|proto)|range|if-.*|cache-control|pragma|connection|upgrade|content-length|transfer-encoding)$/
+/** What JavaScript asks of any object, and what Effect asks of any headers that it redacts. */
+const NO_REQUEST_HEADERS = ["then", "constructor", "length", "set-cookie"]
 /** Headers that choose between forms of a page, and identify nobody. */
-const NEGOTIATES = /^(?:accept(?:-.*)?|origin|user-agent|hx-.*)$/
+const NEGOTIATES = /^(?:accept(?:-.*)?|origin|user-agent|hx-.*|sec-(?:ch|fetch)-.*|content-type|x-requested-with)$/
+
+const shapesNothing = (name: string): boolean =>
+  !isFieldName(name) ||
+  name !== name.toLowerCase() ||
+  NO_REQUEST_HEADERS.includes(name) ||
+  ACCOUNTED_FOR.test(name) ||
+  PROXY_HEADERS.includes(name) ||
+  isTraceHeader(name)
 
 export interface Dependence {
   readonly vary: ReadonlyArray<string>
-  /** Headers that the app decoded as it would an API key, and that nothing names as a variant. */
+  /** Headers that the app read alone, as it would an API key, and that nothing names as a variant. */
   readonly suspectedCredentials: ReadonlyArray<string>
 }
 
@@ -23,7 +34,7 @@ export interface Dependence {
 export const dependenceOf = (
   settings: Settings,
   stages: ReadonlyArray<HttpServerResponse>,
-  seen: Seen,
+  reads: Reads,
   implied: ReadonlyArray<string>
 ): Dependence => {
   const stored = stages[0].headers
@@ -35,16 +46,14 @@ export const dependenceOf = (
     ...((stored["access-control-allow-origin"] ?? "*") === "*" ? [] : ["origin"])
   ]
   const isNews = (name: string): boolean =>
-    isFieldName(name) &&
-    !SHAPES_NOTHING.test(name) &&
-    !named.includes(name) &&
-    !settings.unkeyedCredentials.includes(name)
-  const decoded = seen.decodes.flatMap((names) => [...names].filter(isNews).map((name) => ({ name, size: names.size })))
-  // An API's security decodes each of its headers alone.
-  const suspectedCredentials = decoded
-    .filter(({ name, size }) => size === 1 && !NEGOTIATES.test(name))
-    .map(({ name }) => name)
-  const variants = decoded.map(({ name }) => name).filter((name) => !suspectedCredentials.includes(name))
+    !shapesNothing(name) && !named.includes(name) && !settings.unkeyedCredentials.includes(name)
+  const groups = reads.headerGroups()
+  const readAlone = groups.flatMap((names) => (names.size === 1 ? [...names] : []))
+  // An API's security reads each of its headers alone.
+  const suspectedCredentials = distinct(readAlone.filter((name) => isNews(name) && !NEGOTIATES.test(name)))
+  const variants = groups
+    .flatMap((names) => [...names])
+    .filter((name) => isNews(name) && !suspectedCredentials.includes(name))
   return { vary: distinct([...named, ...variants]), suspectedCredentials }
 }
 

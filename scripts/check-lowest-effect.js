@@ -1,0 +1,46 @@
+// Tries the built package on the lowest Effect 4 that its peer range allows. Every entry must find all that it imports
+// from Effect, and the HTTP caches, which lean on Effect the most, must work.
+import assert from "node:assert/strict"
+import { cpSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs"
+import { join } from "node:path"
+import { build } from "esbuild"
+import { ROOT } from "./mirror.js"
+import { run, runNode } from "./run.js"
+
+const { exports, name, peerDependencies } = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"))
+const version = process.argv[2] ?? /\^(4\.\d+\.\d+)/.exec(peerDependencies.effect)[1]
+const cwd = join(ROOT, ".cache/lowest-effect", version)
+const installed = join(cwd, "node_modules", name)
+
+if (!existsSync(join(cwd, "node_modules/effect"))) {
+  mkdirSync(cwd, { recursive: true })
+  writeFileSync(join(cwd, "package.json"), '{ "private": true, "type": "module" }')
+  await run("npm", ["install", "--no-audit", "--no-fund", "--prefer-offline", `effect@${version}`], { cwd })
+}
+rmSync(installed, { recursive: true, force: true })
+for (const path of ["package.json", "dist"]) cpSync(join(ROOT, path), join(installed, path), { recursive: true })
+
+// A member that a module lacks is `undefined` at run time, until its line is reached. A bundler sees them all.
+const { warnings } = await build({
+  entryPoints: Object.keys(exports)
+    .filter((path) => path.startsWith("./v4"))
+    .map((path) => join(installed, exports[path].default)),
+  bundle: true,
+  splitting: true,
+  format: "esm",
+  platform: "node",
+  external: [...Object.keys(peerDependencies).filter((peer) => peer !== "effect"), "vitest"],
+  logLevel: "silent",
+  logOverride: { "import-is-undefined": "warning" },
+  tsconfigRaw: {},
+  outdir: cwd,
+  write: false
+})
+const missing = warnings
+  .filter(({ id, location }) => id === "import-is-undefined" && !location.file.includes("checkMajor"))
+  .map(({ location, text }) => `${location.file}: ${text}`)
+assert.deepEqual(missing, [])
+
+cpSync(join(ROOT, "test/http/lowestEffect.js"), join(cwd, "main.js"))
+await runNode(["main.js"], { cwd })
+console.log(`Every entry links on Effect ${version}, and the HTTP caches work`)

@@ -18,6 +18,7 @@
 import * as Effect from "effect/Effect"
 import type * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
+import type { EncodingOptions } from "../internal/contract/encoding.js"
 import { badOption, bound, positiveMillis } from "../internal/contract/options.js"
 import { makeStore } from "../internal/engine/calls/StoreImpl.js"
 import { withRetriedInvalidations } from "../internal/remote/outage/retriedInvalidations.js"
@@ -33,7 +34,7 @@ import { fileStorage } from "../internal/stores/file/storage.js"
 import { Store } from "../Store.js"
 
 /** Where the files are, and how much they may take. */
-export interface Options {
+export interface Options extends EncodingOptions {
   /** Made if it is missing. Files in it that no store wrote are left alone. */
   readonly directory: string
   /** The most that the lengths of the files may add up to: 1 GiB. The least recently used go first. */
@@ -49,14 +50,13 @@ export const make = <K = unknown, V = unknown>(
   Effect.gen(function* () {
     const { directory, maxBytes = 2 ** 30, cleanupInterval = "1 minute" } = options ?? {}
     if (typeof directory !== "string" || directory === "") throw badOption(NAME, "directory", "a path", directory)
+    const format = textFormat(NAME, options)
     const storage = yield* fileStorage(
       new Directory(yield* FileSystem, directory),
       bound(NAME, "maxBytes", maxBytes),
       positiveMillis(NAME, "cleanupInterval", cleanupInterval)
     )
-    return yield* makeStore<K, V>(
-      yield* withRetriedInvalidations(plainBackend({ name: NAME, storage, format: textFormat }))
-    )
+    return yield* makeStore<K, V>(yield* withRetriedInvalidations(plainBackend({ name: NAME, storage, format })))
   })
 
 /** Provides `Store.Store`. */

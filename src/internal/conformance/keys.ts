@@ -17,6 +17,7 @@ const LONG = "x".repeat(20_000)
 const distinctKeys = (): Array<unknown> => [
   ...[1, "1", 1n, [1], true, "true", null, "null", undefined, "undefined", Number.NaN, 0, "", "\0null", [], {}],
   ...[["a:b", "c"], ["a", "b:c"], ["a,b"], ["a", "b"], [undefined], [null], { a: undefined }, { id: 1 }],
+  ...[Object.assign([1], { count: 1 }), Object.assign([1], { count: 2 }), [1, { count: 1 }], [[1], { count: 1 }]],
   ...["a b", "a\nb", "a\r\nget b", "*", "../../etc", "é".repeat(300), "\ud800", "\ud801", "K", "k"],
   ...[`${LONG}a`, `${LONG}b`, new Date(1), new Date(2), new URL("https://example.com/a"), "https://example.com/a"],
   ...[

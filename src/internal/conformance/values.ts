@@ -40,6 +40,25 @@ export const values: Rules = {
       yield* gives(store.getOrCompute("k", unreachable, TTL), value)
     }),
 
+  "an array keeps its holes and its named properties": ({ store }) =>
+    Effect.gen(function* () {
+      const rows = Object.assign([{ id: 1 }], { 2: { id: 3 }, count: 2 })
+      yield* store.set("k", { rows }, TTL)
+      const back = (yield* store.getOrCompute("k", unreachable, TTL)) as { rows: typeof rows }
+      assert.isTrue(Array.isArray(back.rows))
+      assert.deepStrictEqual(Object.entries(back.rows), Object.entries(rows))
+    }),
+
+  "a large page, and many rows, come back as they went in": ({ store }) =>
+    Effect.gen(function* () {
+      const page = '<p class="a">é € 😀 \\</p>\r\nEND\r\n'.repeat(1000)
+      const rows = Array.from({ length: 500 }, (_, id) => ({ id, at: new Date(id), note: id % 3 ? null : undefined }))
+      for (const [key, value] of [page, `${page}\0`, `${page}\ud800`, rows].entries()) {
+        yield* gives(store.getOrCompute(key, Effect.succeed(value), TTL), value)
+        yield* gives(store.getOrCompute(key, unreachable, TTL), value)
+      }
+    }),
+
   "Effect's data types come back equal without a schema, and plain data that looks like one stays plain": ({ store }) =>
     Effect.gen(function* () {
       const { Circle } = Data.taggedEnum<Data.TaggedEnum<{ Circle: { readonly radius: number } }>>()

@@ -2,14 +2,18 @@
  * A key is read when its call is made, and the compute gets its input later. If the caller changes the object in
  * between, or during the compute, the value would be stored under a key that it does not belong to.
  */
-import { builtInName } from "../data/builtIns.js"
+import { builtInName, namedProperties } from "../data/builtIns.js"
 import type { Id } from "../data/entry.js"
 import { keyId } from "./key.js"
 
 /** A copy of the parts of a key that can be changed. Effect's data types cannot, and are shared. */
 const copyOf = (key: unknown): unknown => {
   if (typeof key !== "object" || key === null) return key
-  if (Array.isArray(key)) return key.map(copyOf)
+  if (Array.isArray(key))
+    return Object.assign(
+      key.map(copyOf),
+      ...namedProperties(key).map((name) => ({ [name]: copyOf(key[name as never]) }))
+    )
   const name = builtInName(key)
   if (name === "Object") {
     const copy: Record<string, unknown> = { ...key }

@@ -2,6 +2,7 @@ import type * as Duration from "effect/Duration"
 import type * as Effect from "effect/Effect"
 import type * as Option from "effect/Option"
 import type { DurationInput } from "../runtime/duration.js"
+import type { EncodingOptions } from "./encoding.js"
 
 /**
  * A place that holds values of type `A` under string keys, which are printable ASCII without spaces. It may forget
@@ -28,4 +29,4 @@ interface BackendOf<Holds, A> {
 }
 
 /** What `Store.fromBackend` takes. Objects are opaque: a backend only hands them back. */
-export type Backend = BackendOf<"text", string> | BackendOf<"objects", object | string>
+export type Backend = (BackendOf<"text", string> & EncodingOptions) | BackendOf<"objects", object | string>

@@ -46,3 +46,17 @@ export const bytesOf = (source: ArrayBufferView | ArrayBuffer): Uint8Array =>
 
 export const enumerableSymbols = (value: object): Array<symbol> =>
   Object.getOwnPropertySymbols(value).filter((symbol) => Object.prototype.propertyIsEnumerable.call(value, symbol))
+
+export const isIndex = (name: string): boolean => name === `${Number(name) >>> 0}` && name !== "4294967295"
+
+/** An array's properties besides its items, such as the `count` of a driver's rows. They come last among its keys. */
+export const namedProperties = (array: ReadonlyArray<unknown>): Array<string> => {
+  const names = Object.keys(array)
+  return names.slice(names.findLastIndex(isIndex) + 1)
+}
+
+/** Whether an array is nothing but its items: it has no hole and no named property. */
+export const isList = (array: ReadonlyArray<unknown>): boolean => {
+  const names = Object.keys(array)
+  return names.length === array.length && (names.length === 0 || names[names.length - 1] === `${names.length - 1}`)
+}

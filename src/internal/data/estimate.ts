@@ -105,12 +105,16 @@ export class Estimate {
 
   private openArray(array: Array<unknown>): number {
     if (!this.hasRoomFor(array.length)) return 0
-    // The match of a regular expression has the whole text in a property, and a sparse array has few of its items.
     const items = Object.values(array)
     const isDense = items.length === array.length
-    if (!isDense || items.some(isLongString)) return ARRAY + this.openFields(array)
     // An array of nothing but numbers holds them unboxed.
-    if (items.some((item) => typeof item !== "number")) for (const item of items) this.meet(item)
+    if (isDense && items.length > 0 && items.every((item) => typeof item === "number")) {
+      return ARRAY + POINTER * array.length
+    }
+    // A sparse array has few of its items. A driver's rows may have their statement and columns in hidden properties.
+    const hasOnlyItems = isDense && Reflect.ownKeys(array).length === array.length + 1
+    if (!hasOnlyItems || items.some(isLongString)) return ARRAY + this.openFields(array)
+    for (const item of items) this.meet(item)
     return ARRAY + POINTER * array.length
   }
 

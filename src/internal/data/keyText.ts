@@ -1,6 +1,6 @@
 /** The canonical text of a key: equal for equal keys, and for no others. It is part of the stored format. */
 import { bytesToHex } from "@noble/hashes/utils.js"
-import { builtInName, bytesOf, describeInstance, enumerableSymbols, TYPED_ARRAYS } from "./builtIns.js"
+import { builtInName, bytesOf, describeInstance, enumerableSymbols, namedProperties, TYPED_ARRAYS } from "./builtIns.js"
 import { sha256Hex } from "./sha256.js"
 
 const MAX_KEY_SIZE = 1024 * 1024
@@ -72,7 +72,7 @@ class KeyWriter {
   }
 
   private object(key: object): string {
-    if (Array.isArray(key)) return `[${this.each(key).join()}]`
+    if (Array.isArray(key)) return this.array(key)
     const name = builtInName(key)
     if (name === "Object") return this.fields(key)
     if (name === "Date") return `Date(${this.write((key as Date).getTime())})`
@@ -94,6 +94,12 @@ class KeyWriter {
     return `${data.name}(${data.secret ? sha256Hex(content) : content})`
   }
 
+  private array(key: ReadonlyArray<unknown>): string {
+    const items = `[${this.each(key).join()}]`
+    const names = namedProperties(key)
+    return names.length === 0 ? items : items + this.named(key, names)
+  }
+
   private bytes(source: ArrayBufferView | ArrayBuffer): string {
     const bytes = bytesOf(source)
     this.spend(Math.max(0, bytes.length - 1))
@@ -112,7 +118,11 @@ class KeyWriter {
 
   private fields(key: object): string {
     for (const symbol of enumerableSymbols(key)) this.write(symbol)
-    const fields = Object.keys(key)
+    return this.named(key, Object.keys(key))
+  }
+
+  private named(key: object, names: Array<string>): string {
+    const fields = names
       .sort()
       .map((name) => `${this.write(name)}:${this.write((key as Record<string, unknown>)[name])}`)
     return `{${fields.join()}}`

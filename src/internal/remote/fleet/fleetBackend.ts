@@ -4,11 +4,12 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type * as Scope from "effect/Scope"
 import type { Backend, Claim, Claimant, Lease, NamespaceBackend } from "../../contract/backend.js"
+import type { EncodingOptions } from "../../contract/encoding.js"
 import { timerMillis, windowMillis } from "../../contract/options.js"
 import type { StoreError } from "../../contract/StoreError.js"
 import type { DurationInput } from "../../runtime/duration.js"
 import { moment } from "../../runtime/time.js"
-import { textFormat } from "../records/format.js"
+import { type Format, textFormat } from "../records/format.js"
 import { heartbeatKey, keyPrefix } from "../records/layout.js"
 import type { Inspection } from "../records/RecordReader.js"
 import { invalidateTags, Records } from "../records/Records.js"
@@ -23,7 +24,7 @@ import { takeLease } from "./takeLease.js"
 const BUSY: Claim = { _tag: "Busy" }
 
 /** The options of a store whose server is shared by several processes. */
-export interface FleetOptions {
+export interface FleetOptions extends EncodingOptions {
   /** Starts every key that the store touches: `ecs`. Stores with equal prefixes share their entries. */
   readonly prefix?: string | undefined
   /** The deadline of each call to the server: 1 second. */
@@ -38,6 +39,7 @@ export interface FleetSettings {
   readonly name: string
   /** With its separator. */
   readonly prefix: string
+  readonly format: Format<string>
   readonly timeoutMillis: number
   readonly leaseMillis: number
   readonly maxLeaseWaitMillis: number
@@ -46,6 +48,7 @@ export interface FleetSettings {
 export const decodeFleetOptions = (name: string, options: FleetOptions): FleetSettings => ({
   name,
   prefix: keyPrefix(name, options.prefix),
+  format: textFormat(name, options),
   timeoutMillis: timerMillis(name, "timeout", options.timeout ?? "1 second"),
   leaseMillis: timerMillis(name, "leaseTtl", options.leaseTtl ?? "10 seconds"),
   maxLeaseWaitMillis: windowMillis(name, "maxLeaseWait", options.maxLeaseWait ?? "30 seconds")
@@ -98,11 +101,11 @@ const claimIn = (fleet: Fleet, records: Records<string>): NamespaceBackend["clai
 }
 
 export const fleetBackend = (
-  { name, leaseMillis, maxLeaseWaitMillis }: FleetSettings,
+  { name, format, leaseMillis, maxLeaseWaitMillis }: FleetSettings,
   storage: SharedStorage
 ): Effect.Effect<Backend, never, Scope.Scope> =>
   Effect.gen(function* () {
-    const remote = { name, storage, format: textFormat }
+    const remote = { name, storage, format }
     const fleet: Fleet = { name, storage, heartbeats: new Heartbeats(storage, leaseMillis), call: remoteCalls(name) }
     yield* fleet.heartbeats.renew()
     return {

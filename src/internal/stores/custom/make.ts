@@ -22,7 +22,7 @@ export const makeUserStore = <K, V>(backend: Backend): Effect.Effect<Store<K, V>
     }
     const timeoutMillis = timerMillis(NAME, "timeout", backend.timeout ?? "1 second")
     const driver = driverOf(backend, timeoutMillis)
-    const format: Format<unknown> = holds === "text" ? textFormat : objectFormat
+    const format: Format<unknown> = backend.holds === "text" ? textFormat(NAME, backend) : objectFormat
     const ordered = yield* orderedStorage({ name: NAME, timeoutMillis, callsAtOnce: CALLS_AT_ONCE, explain }, driver)
     const storage =
       backend.keys === undefined

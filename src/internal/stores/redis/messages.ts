@@ -1,6 +1,6 @@
 /** The messages by which writers tell local tiers what has changed. */
 import type { Change } from "../../contract/backend.js"
-import { decodeValue, encodeValue } from "../../remote/records/codec.js"
+import { readFlat, writeFlat } from "../../remote/records/flatText.js"
 import { seal, unseal } from "../../remote/records/record.js"
 import { type Connection, clientPrefix } from "./Connection.js"
 
@@ -20,12 +20,12 @@ const isChange = (change: Change): boolean =>
 export const channelOf = (connection: Connection, prefix: string): string =>
   `${clientPrefix(connection.client)}${prefix}changes:${connection.database}`
 
-export const formatMessage = (message: Message): string => seal("", encodeValue(message))
+export const formatMessage = (message: Message): string => seal("", writeFlat(message))
 
 /** A message that cannot be read, as from a later version, may have been about anything. */
 export const parseMessage = (text: string): Message => {
   try {
-    const message = decodeValue(unseal("", text) ?? "") as Message
+    const message = readFlat(unseal("", text) ?? "") as Message
     return isChange(message.change) ? message : EVERYTHING
   } catch {
     return EVERYTHING

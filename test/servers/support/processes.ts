@@ -154,10 +154,13 @@ export const startCluster = async (...extra) => {
     await redisCommand(node, "CLUSTER", "ADDSLOTS", ...slots)
     await redisCommand(node, "CLUSTER", "SET-CONFIG-EPOCH", index + 1)
   }
-  for (const index of [1, 2]) await redisCommand(nodes[0], "CLUSTER", "MEET", HOST, nodes[index].port)
+  for (const [index, node] of nodes.entries()) {
+    await redisCommand(node, "CLUSTER", "MEET", HOST, nodes[(index + 1) % nodes.length].port)
+  }
+  // Without full coverage, a node says "ok" before it knows the others, and would give a client a map with holes.
   for (const node of nodes) {
     await waitFor("the cluster is up", async () =>
-      (await redisCommand(node, "CLUSTER", "INFO")).includes("cluster_state:ok")
+      /cluster_state:ok\s+cluster_slots_assigned:16384/.test(await redisCommand(node, "CLUSTER", "INFO"))
     )
   }
   return group(nodes)

@@ -158,6 +158,7 @@ it.each([
     ["/a,b", "/c"],
     0
   ],
+  ["named fields that are all in quotes", '"#Fields: cs-uri-stem cs-uri-query"\n"/a"\t"b"', ["/a?b"], 0],
   ["named fields with commas", "#Fields: date-time,key\n1,a b", ["a b"], 0],
   [
     "HAProxy's notices, bad requests and lines cut short",

@@ -36,7 +36,7 @@ const parseHeader = (line: string): Header => {
   return { names: list.split(/[\s,;|]+/).filter(Boolean), separators: SEPARATORS }
 }
 
-/** Quotes hold a value together. Between tabs they are only text. */
+/** Quotes hold a value together. Not across tabs: Zeek writes a quote as it came, with or without its partner. */
 const QUOTED_VALUES = new Map(
   SEPARATORS.slice(1).map((mark) => [
     mark,
@@ -45,6 +45,7 @@ const QUOTED_VALUES = new Map(
 )
 
 const split = (row: string, separator: string): Array<string> => {
+  if (separator === "\t") return row.split(separator).map((value) => /^"(.*)"$/.exec(value)?.[1] ?? value)
   const pattern = row.includes('"') ? QUOTED_VALUES.get(separator) : undefined
   const text = separator === " " ? row.trim() : row
   const values =

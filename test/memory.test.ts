@@ -8,7 +8,7 @@ import { adjustClock, scopedTest } from "../src/internal/runtime/testing.js"
 import { held, range, withLogs } from "./support/observe.js"
 
 const fill = (store, keys, options = TTL) => Effect.forEach(keys, (key) => store.set(key, key, options))
-const tableOf = (store) => handleOf(store).backend.memory.table
+const tableOf = (store) => handleOf(store).backend.table
 
 describe("LRUStore", () => {
   const uses = {

@@ -67,11 +67,11 @@ export const make = <K = unknown, V = unknown, E1 = never, R1 = never, E2 = neve
   Effect.gen(function* () {
     const ttlMillis = windowMillis(NAME, "localTtl", options.localTtl ?? "1 minute")
     const outageTtlMillis = windowMillis(NAME, "outageTtl", options.outageTtl)
-    const { memory, name } = (yield* build("local", options.local)).backend
-    if (memory === undefined) throw misuse(NAME, `local must be a TTLStore, LRUStore or TinyLFUStore, got ${name}`)
+    const { table, name } = (yield* build("local", options.local)).backend
+    if (table === undefined) throw misuse(NAME, `local must be a TTLStore, LRUStore or TinyLFUStore, got ${name}`)
     const remote = yield* build("remote", options.remote)
     const { subscribe } = remote.backend
-    const local = new LocalTier(memory.table, ttlMillis, subscribe !== undefined)
+    const local = new LocalTier(table, ttlMillis, subscribe !== undefined)
     if (subscribe !== undefined) yield* subscribe(local)
     yield* Effect.addFinalizer(() => Effect.sync(() => local.close()))
     const outage = outageTtlMillis > 0 ? yield* watchOutages(local, outageTtlMillis) : undefined

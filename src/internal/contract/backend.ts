@@ -1,8 +1,10 @@
 /** What the engine asks of a place that keeps entries. A backend judges no freshness and knows of no computes. */
-import type * as Effect from "effect/Effect"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
 import type * as Scope from "effect/Scope"
 import type { Address, Entry } from "../data/entry.js"
 import type { Partition, Table } from "../data/Table.js"
+import { chain } from "../runtime/eager.js"
 import type { AnySchema } from "../runtime/effect.js"
 import type { Moment } from "../runtime/time.js"
 import type { Id } from "./key.js"
@@ -12,8 +14,16 @@ import type { StoreError } from "./StoreError.js"
 export interface Backend {
   /** As users know the store: `LRUStore`. */
   readonly name: string
-  /** Only of a memory store: where its entries are, and a wait for any cleaning under way to end. */
-  readonly memory?: { readonly table: Table<Namespace>; readonly settled: Effect.Effect<void> }
+  /** Every call is whole within the caller's step, and all entries are `localEntries`. So it works under `runSync`. */
+  readonly isSynchronous?: boolean
+  /** Once its store has closed it is merely empty. Calls to any other backend are refused then. */
+  readonly answersWhenClosed?: boolean
+  /** `false` if its calls are never traced, and so need no parent span. */
+  readonly makesSpans?: boolean
+  /** Only if it counts its entries in each `Namespace`. `upToDate` waits for any cleaning that is under way. */
+  readonly size?: { readonly countsBytes: boolean; readonly upToDate: Effect.Effect<void> }
+  /** Only if it can be a local tier: the table that the copies go into. */
+  readonly table?: Table<Namespace>
   /** How long to wait for a key that another process has leased. */
   readonly maxLeaseWaitMillis?: number
   /** Tells a local tier what changes in the backend. Succeeds when the first attempt to connect is over. */
@@ -32,7 +42,7 @@ export interface NamespaceBackend {
   readonly storedAs?: Namespace
   /** Those that are in this process, and can be read in the caller's own step. */
   readonly localEntries?: Partition<Namespace>
-  /** One result for each lookup. An entry may be stale or expired, never invalidated. */
+  /** One result for each lookup. An entry may be stale or expired, never invalidated. A failure counts for every key. */
   read(lookups: ReadonlyArray<Lookup>, now: number, touch: boolean): Effect.Effect<Found, StoreError>
   /** Only of tiers: `read` past the local copies, which may lag. */
   readonly readShared?: NamespaceBackend["read"]
@@ -50,7 +60,19 @@ export interface NamespaceBackend {
   readonly sweep?: Effect.Effect<void, StoreError> | undefined
 }
 
-export type Found = ReadonlyArray<Entry | undefined>
+/** For each key, its entry, or none, or the error of the server that has it. */
+export type Found = ReadonlyArray<Entry | StoreError | undefined>
+
+export const isFailed = (read: Found[number]): read is StoreError => read !== undefined && "reason" in read
+
+/** For a caller who has no use for part of a read: fails if any key did. */
+export const allFound = (
+  reading: Effect.Effect<Found, StoreError>
+): Effect.Effect<ReadonlyArray<Entry | undefined>, StoreError> =>
+  chain(reading, (found) => {
+    const error = found.find(isFailed)
+    return error === undefined ? Exit.succeed(found as ReadonlyArray<Entry | undefined>) : Effect.fail(error)
+  })
 
 /** A key that is being read. */
 export interface Lookup extends Address {
@@ -60,6 +82,7 @@ export interface Lookup extends Address {
   seen?: unknown
 }
 
+/** A flight, as a backend sees it. */
 export interface Claimant extends Lookup {
   readonly tags: ReadonlyArray<string>
   /** Of a `refresh`: takes the lease even from a fresh entry or another holder. Settling invalidates its `keyTag`. */

@@ -5,28 +5,13 @@ import type { Entry, Id } from "../data/entry.js"
 import type { AnyFiber } from "../runtime/fiber.js"
 import type { Moment } from "../runtime/time.js"
 import type { Backend, NamespaceBackend } from "./backend.js"
-import type { Job, Request } from "./job.js"
+import type { FlightKind, Job, Request } from "./job.js"
 import type { Namespace } from "./Namespace.js"
 import type { Reporter } from "./Reporter.js"
 import { type Store, TypeId } from "./Store.js"
 import type { StoreError } from "./StoreError.js"
 
-/**
- * - `miss`: a caller waits for it.
- * - `background`: it refreshes a stale entry, and goes on with nobody waiting.
- * - `forced`: a `refresh`.
- * - `impatient`: its caller has already waited out another process's lease.
- * - `offline`: the backend has just failed, and is not asked again.
- */
-export type FlightKind = "miss" | "background" | "forced" | "impatient" | "offline"
-
-/** A key that needs a flight. */
-export interface Need {
-  readonly request: Request
-  /** The stale entry that the flight will replace. */
-  readonly stale: Entry | undefined
-  readonly kind: FlightKind
-}
+export type { FlightKind }
 
 /** How a flight ended. */
 export interface Outcome {
@@ -60,10 +45,10 @@ export interface NamespaceHandle {
   /** As `Store.refresh`. */
   refresh(request: Request, job: Job): Effect.Effect<unknown, unknown>
   /**
-   * Joins the key's flight or starts one, calls `onJoin` in that step, and waits for the outcome. A background need
+   * Joins the key's flight or starts one, calls `onJoin` in that step, and waits for the outcome. A background request
    * does not wait, and has none.
    */
-  joinOrStart(job: Job, need: Need, onJoin: () => void): Effect.Effect<Outcome | undefined>
+  joinOrStart(job: Job, request: Request, onJoin: () => void): Effect.Effect<Outcome | undefined>
   /** `Store.addTags`. */
   addTags(tags: Iterable<string>): Effect.Effect<void>
   /**

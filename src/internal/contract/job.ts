@@ -2,7 +2,7 @@
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import { builtInName } from "../data/builtIns.js"
-import type { Id } from "../data/entry.js"
+import type { Entry, Id } from "../data/entry.js"
 import type { Origin } from "../runtime/fork.js"
 import type { Lookup } from "./backend.js"
 import type { InputGuard } from "./InputGuard.js"
@@ -10,13 +10,26 @@ import { keyId } from "./key.js"
 import type { Lifetime } from "./lifetime.js"
 import { misuse } from "./options.js"
 
-/** One key that a call asks for. */
+/**
+ * - `miss`: a caller waits for it.
+ * - `background`: it refreshes a stale entry, and goes on with nobody waiting.
+ * - `forced`: a `refresh`.
+ * - `impatient`: its caller has already waited out another process's lease.
+ * - `offline`: the backend has just failed, and is not asked again.
+ */
+export type FlightKind = "miss" | "background" | "forced" | "impatient" | "offline"
+
+/** One key that one run of a call asks for. */
 export interface Request extends Lookup {
   /** What the compute is given for it. */
   readonly input: unknown
   readonly tags: ReadonlyArray<string>
   /** For an input that its caller could change. The compute is then given what this takes. */
   readonly guard?: InputGuard | undefined
+  /** The flight that it needs: by default a `miss`. */
+  kind?: FlightKind
+  /** The entry that was read for it, and that its flight will replace. */
+  stale?: Entry | undefined
 }
 
 /** The user's function, for one key or for many. */

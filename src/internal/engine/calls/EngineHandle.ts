@@ -1,17 +1,26 @@
 import type * as Effect from "effect/Effect"
-import type { Backend, NamespaceBackend } from "../../contract/backend.js"
-import type { NamespaceHandle, Need, Outcome } from "../../contract/handle.js"
+import * as Exit from "effect/Exit"
+import { type Backend, type Found, isFailed, type Lookup, type NamespaceBackend } from "../../contract/backend.js"
+import type { NamespaceHandle, Outcome } from "../../contract/handle.js"
 import type { Job, Request } from "../../contract/job.js"
 import type { Namespace } from "../../contract/Namespace.js"
 import type { Reporter } from "../../contract/Reporter.js"
-import type { Id } from "../../data/entry.js"
+import type { StoreError } from "../../contract/StoreError.js"
+import { type Id, isFresh } from "../../data/entry.js"
 import { ABSENT } from "../../data/Table.js"
-import type { AnySchema } from "../../runtime/effect.js"
+import { chain, chainEither, eagerly, isDone } from "../../runtime/eager.js"
+import { type AnySchema, callback } from "../../runtime/effect.js"
 import { type AnyFiber, nowOf, withFiber } from "../../runtime/fiber.js"
+import { hasTracer } from "../../runtime/tracing.js"
 import type { Engine, OpenNamespace } from "../Engine.js"
 import { outcomeOf, refresh } from "./refresh.js"
-import { jobOf, type LazyJob, resolveInMemory, resolveRemotely } from "./resolveOne.js"
+import { type Answer, Resolution } from "./resolve.js"
 import { addTags, detectDependencies, isWatched } from "./surroundings.js"
+
+/** A job, or what makes one if it turns out to be needed. */
+type LazyJob = Job | (() => Job)
+
+const jobOf = (job: LazyJob): Job => (typeof job === "function" ? job() : job)
 
 /** The engine's side of a `NamespaceHandle`, which documents each member. */
 export class EngineHandle implements NamespaceHandle, OpenNamespace {
@@ -45,24 +54,47 @@ export class EngineHandle implements NamespaceHandle, OpenNamespace {
     return value
   }
 
-  resolve(
-    fiber: AnyFiber,
-    id: Id,
-    key: unknown,
-    makeRequest: () => Request,
-    job: LazyJob
-  ): Effect.Effect<unknown, unknown> {
-    const { localEntries } = this
-    return localEntries === undefined || this.backend.memory === undefined
-      ? resolveRemotely(this, fiber, id, key, makeRequest, job)
-      : resolveInMemory(this, localEntries, fiber, makeRequest(), jobOf(job))
+  resolve(fiber: AnyFiber, id: Id, key: unknown, makeRequest: () => Request, job: LazyJob): Answer {
+    const { localEntries, engine } = this
+    const isBatched = typeof job !== "function" && job.maxBatchSize !== undefined
+    const isPlain = !isBatched && !engine.closed && !isWatched(fiber)
+    if (isPlain && !this.backend.isSynchronous) return this.readRemotely(fiber, id, key, makeRequest, job)
+    const resolution = new Resolution(this, jobOf(job), fiber, [makeRequest()])
+    if (!isPlain || localEntries === undefined) return resolution.run()
+    const now = nowOf(fiber)
+    const known =
+      localEntries.table.read(localEntries, id, now, false) ?? engine.failures.recall(this.namespace, id, now)
+    return known === undefined ? resolution.miss() : resolution.run()
   }
 
-  refresh(request: Request, job: Job): Effect.Effect<unknown, unknown> {
+  refresh(request: Request, job: Job): Answer {
     return refresh(this, request, job)
   }
 
-  joinOrStart(job: Job, need: Need, onJoin: () => void): Effect.Effect<Outcome | undefined> {
-    return withFiber((fiber) => outcomeOf(this, fiber, job, need, onJoin))
+  joinOrStart(job: Job, request: Request, onJoin: () => void): Effect.Effect<Outcome | undefined> {
+    return withFiber((fiber) => outcomeOf(this, fiber, job, request, onJoin))
+  }
+
+  /** The hit of a remote store. Like a hit in memory it makes no job, and so does not check the options. */
+  private readRemotely(fiber: AnyFiber, id: Id, key: unknown, makeRequest: () => Request, job: LazyJob): Answer {
+    const { entries, namespace } = this
+    const made = eagerly(() => Exit.succeed(makeRequest()))
+    const lookup: Lookup = isDone(made) ? made.value : { id, key }
+    const classify = (found: Found): Answer =>
+      chain(made, (request) => new Resolution(this, jobOf(job), fiber, [request]).classify(found))
+    const onError = (error: StoreError): Answer =>
+      chain(this.reporter.storeError(namespace, error), () => classify([error]))
+    const onRead = (read: Found[number]): Answer => {
+      if (isFailed(read)) return onError(read)
+      if (!isFresh(read, nowOf(fiber))) return classify([read])
+      namespace.hits.add(1)
+      return Exit.succeed(read.value)
+    }
+    const { readOne } = entries
+    if (readOne === undefined || hasTracer(fiber))
+      return chainEither(entries.read([lookup], nowOf(fiber), true), (found) => onRead(found[0]), onError)
+    return callback<unknown, unknown>((resume) =>
+      readOne(lookup, (found) => resume(eagerly(() => chainEither(found, onRead, onError))))
+    )
   }
 }

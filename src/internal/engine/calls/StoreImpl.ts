@@ -22,13 +22,13 @@ import { withFiber } from "../../runtime/fiber.js"
 import { meterOf } from "../../runtime/metrics.js"
 import { type Engine, storedNamespace } from "../Engine.js"
 import { Flights, FlightTable } from "../flights/FlightTable.js"
+import { close } from "../flights/lifecycle.js"
 import { InvalidationLog } from "../invalidation/InvalidationLog.js"
 import { invalidate, keyChange } from "../invalidation/invalidate.js"
-import { closeEngine } from "./close.js"
 import { EngineHandle } from "./EngineHandle.js"
 import { Failures } from "./Failures.js"
 import { readFresh } from "./read.js"
-import { resolve } from "./resolve.js"
+import { Resolution } from "./resolve.js"
 
 type Compute = Effect.Effect<unknown, unknown, unknown>
 
@@ -137,7 +137,7 @@ class StoreImpl {
           positions.set(id, distinct.length)
           const own = sharedTags ?? decodeTags(operation, (tags as (key: unknown) => unknown)(key))
           const guard = guardKey(id, key)
-          // Each run of the Effect has requests of its own, since a backend writes on them.
+          // Each run of the Effect has requests of its own, since the engine and the backend write on them.
           distinct.push(() => ({ id, key, input: key, tags: own, seen: undefined, guard: guard?.() }))
         }
         return positions.get(id) as number
@@ -146,7 +146,7 @@ class StoreImpl {
       const present = (values: ReadonlyArray<unknown>): unknown => order.map((position) => values[position])
       return withFiber((fiber) => {
         const requests = distinct.map((make) => make())
-        return resolve(this.handle, job, fiber, requests, present)
+        return new Resolution(this.handle, job, fiber, requests, present).run()
       })
     })
   }
@@ -190,9 +190,9 @@ class StoreImpl {
   }
 
   get stats(): Effect.Effect<Stats> {
-    const { memory } = this.handle.backend
-    const known = { size: memory !== undefined, bytes: memory?.table.isWeighed ?? false }
-    return Effect.map(memory?.settled ?? Effect.void, () => this.handle.namespace.stats(known))
+    const { size } = this.handle.backend
+    const known = { size: size !== undefined, bytes: size?.countsBytes ?? false }
+    return Effect.map(size?.upToDate ?? Effect.void, () => this.handle.namespace.stats(known))
   }
 
   namespace(name: string, options?: { readonly schema?: AnySchema | undefined }): StoreImpl {
@@ -213,7 +213,7 @@ export const makeStore = <K, V>(backend: Backend): Effect.Effect<Store<K, V>, ne
       closed: false
     }
     // `Effect.addFinalizer` would run it in this fiber's context, and it needs that of the fiber that closes.
-    yield* Scope.addFinalizer(yield* Effect.scope, closeEngine(engine))
+    yield* Scope.addFinalizer(yield* Effect.scope, close(engine))
     const root = new Namespace(yield* withFiber((fiber) => Effect.succeed(meterOf(fiber))))
     return new StoreImpl(new EngineHandle(engine, root, undefined)) as unknown as Store<K, V>
   })

@@ -2,15 +2,15 @@
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Option from "effect/Option"
-import type { Found, Lookup } from "../../contract/backend.js"
+import { allFound, type Found, isFailed, type Lookup } from "../../contract/backend.js"
 import type { StoreError } from "../../contract/StoreError.js"
 import { isFresh } from "../../data/entry.js"
-import { chain } from "../../runtime/eager.js"
+import { chain, chainEither } from "../../runtime/eager.js"
 import { type AnyFiber, nowOf } from "../../runtime/fiber.js"
 import { moment } from "../../runtime/time.js"
 import type { OpenNamespace } from "../Engine.js"
 import { bypassesCache } from "../invalidation/transaction.js"
-import { attempt } from "./attempt.js"
+import { callBackend } from "./callBackend.js"
 import { inheritorIn, type Surroundings, surroundingsOf, transactionIn } from "./surroundings.js"
 
 /** To be called in the step that runs its result. */
@@ -34,6 +34,19 @@ export const readEntries = (
   })
 }
 
+/** For a call that goes on without the keys that could not be read. However many they are, one error is reported. */
+export const reportingErrors = (
+  { engine, namespace }: OpenNamespace,
+  lookups: ReadonlyArray<Lookup>,
+  reading: Effect.Effect<Found, StoreError>
+): Effect.Effect<Found> => {
+  const report = (found: Found): Effect.Effect<Found> => {
+    const error = found.find(isFailed)
+    return error === undefined ? Exit.succeed(found) : Effect.as(engine.reporter.storeError(namespace, error), found)
+  }
+  return chainEither(reading, report, (error) => report(lookups.map(() => error)))
+}
+
 /** `get` and `peek`, past a hit in this process. */
 export const readFresh = (
   open: OpenNamespace,
@@ -43,7 +56,9 @@ export const readFresh = (
 ): Effect.Effect<Option.Option<unknown>, StoreError> => {
   const surroundings = surroundingsOf(fiber)
   const askedAt = moment()
-  const found = attempt(open, operation, () => readEntries(open, fiber, surroundings, [lookup], operation === "get"))
+  const found = callBackend(open, operation, () =>
+    allFound(readEntries(open, fiber, surroundings, [lookup], operation === "get"))
+  )
   return chain(found, ([entry]) => {
     const isHit = isFresh(entry, nowOf(fiber))
     if (operation === "get") open.namespace[isHit ? "hits" : "misses"].add(1)

@@ -1,65 +1,60 @@
-/** `getOrCompute` past its hit, for any number of keys: the rules of freshness, and of a broken cache. */
+/** `getOrCompute` past its hit, for any number of keys: stale windows, remembered failures and a broken backend. */
 import type * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import type { Found } from "../../contract/backend.js"
-import type { Need, Outcome } from "../../contract/handle.js"
+import { type Found, isFailed } from "../../contract/backend.js"
+import { freshnessAt } from "../../contract/freshness.js"
+import type { Outcome } from "../../contract/handle.js"
 import type { Job, Request } from "../../contract/job.js"
 import { MAX_TIMER_MILLIS } from "../../contract/options.js"
-import type { StoreError } from "../../contract/StoreError.js"
 import { type Entry, plainEntry } from "../../data/entry.js"
-import { chainEither, isDone } from "../../runtime/eager.js"
+import { chain, isDone } from "../../runtime/eager.js"
 import { isInterruptedOnly } from "../../runtime/effect.js"
 import { type AnyFiber, nowOf } from "../../runtime/fiber.js"
 import { type Moment, moment } from "../../runtime/time.js"
 import type { OpenNamespace } from "../Engine.js"
+import { batcherOf } from "../flights/Batcher.js"
 import type { Flight } from "../flights/Flight.js"
-import { limitHold } from "../flights/hold.js"
 import { awaitAll, type Caller, joinOrStart, race } from "../flights/joinOrStart.js"
+import { endBackgroundAt } from "../flights/lifecycle.js"
 import { bypassesCache } from "../invalidation/transaction.js"
-import { batcherOf } from "./Batcher.js"
-import { readEntries } from "./read.js"
+import { readEntries, reportingErrors } from "./read.js"
 import { inheritorIn, type Surroundings, surroundingsOf, transactionIn } from "./surroundings.js"
 
-interface Miss extends Need {
-  /** Its place in the result. */
-  readonly index: number
-  /** The stale entry that answers it, because its compute outlasted `softTimeout`. */
-  standIn?: Entry
-}
+export type Answer = Effect.Effect<unknown, unknown>
 
 interface Failed {
-  readonly miss: Miss
+  readonly index: number
   readonly cause: Cause.Cause<unknown>
   readonly flight?: Flight
 }
 
-export type Answer = Effect.Effect<unknown, unknown>
+const NONE: ReadonlyArray<number> = []
+const FIRST: ReadonlyArray<number> = [0]
 
-export const goOnWithout = ({ engine, namespace }: OpenNamespace, error: StoreError, next: () => Answer): Answer =>
-  Effect.flatMap(engine.reporter.storeError(namespace, error), next)
+const first = (values: ReadonlyArray<unknown>): unknown => values[0]
 
-/** Whether `staleIfError` allows the entry. */
-const mayStandIn = (entry: Entry | undefined, now: number): entry is Entry =>
-  entry !== undefined && now < entry.fallbackUntil
-
-class Resolution implements Caller<unknown, unknown> {
+/** One run of a call. An `index` is the place of a key among the requests, and of its value among the values. */
+export class Resolution implements Caller<unknown, unknown> {
   private readonly values: Array<unknown>
   private readonly beganAt: Moment = moment()
   private readonly surroundings: Surroundings | undefined
   /** Inside a compute that inherits: the entries that the answer rests on. */
   private readonly parts: Array<Entry | undefined> | undefined
   private failed: Array<Failed> | undefined = undefined
-  /** Those that wait for a flight, in the order of their flights. */
-  private waiting: ReadonlyArray<Miss> = []
+  /** The indexes that wait for a flight, in the order of their flights. */
+  private waiting = NONE
+  /** By index, the stale entries that answer because their computes outlasted `softTimeout`. */
+  private standIns: Map<number, Entry> | undefined = undefined
   private uncountedMisses = 0
 
+  /** The ids of `requests` are distinct. `present` makes the call's result from their values. */
   constructor(
     private readonly open: OpenNamespace,
     readonly job: Job,
     readonly fiber: AnyFiber,
     private readonly requests: ReadonlyArray<Request>,
-    private readonly present: (values: ReadonlyArray<unknown>) => unknown
+    private readonly present: (values: ReadonlyArray<unknown>) => unknown = first
   ) {
     this.values = new Array(requests.length)
     this.surroundings = surroundingsOf(fiber)
@@ -67,65 +62,70 @@ class Resolution implements Caller<unknown, unknown> {
   }
 
   run(): Answer {
-    if (this.parts === undefined) return this.attempt()
+    if (this.parts === undefined) return this.read()
     // A compute that gives up on a part has still asked for it.
     const asked = (): Array<Entry> => this.requests.map(({ tags }) => plainEntry(undefined, Infinity, tags))
     return Effect.onInterrupt(
-      Effect.suspend(() => this.attempt()),
+      Effect.suspend(() => this.read()),
       () => this.tellInheritor(asked())
     )
   }
 
-  /** `earlier` is given when the call asks again: the misses, already counted, whose answers were not for it. */
-  private attempt(earlier?: ReadonlyArray<Miss>): Answer {
-    const { open } = this
-    const { engine, namespace } = open
-    if (engine.closed) return Effect.flatMap(engine.reporter.closed(namespace), () => this.classify(undefined, earlier))
-    const requests = earlier?.map((miss) => miss.request) ?? this.requests
-    const reading = readEntries(open, this.fiber, this.surroundings, requests, true)
-    return chainEither(
-      isDone(reading) ? reading : (batcherOf(this.job)?.track(reading) ?? reading),
-      (found) => this.classify(found, earlier),
-      (error) => goOnWithout(open, error, () => this.classify(undefined, earlier))
-    )
+  /** The plain miss: one key that is known to have no entry and no remembered failure, so there is nothing to classify. */
+  miss(): Answer {
+    this.uncountedMisses = 1
+    this.waiting = FIRST
+    return joinOrStart(this.open, this, this.requests)
   }
 
-  /** The one place that decides between fresh, stale and missing. Without `found`, the backend is closed or broken. */
-  classify(found: Found | undefined, earlier?: ReadonlyArray<Miss>): Answer {
+  /** `again` is given when the call asks a second time: the indexes whose flights ended with no answer for it. */
+  private read(again?: ReadonlyArray<number>): Answer {
+    const { open } = this
+    const { engine, namespace } = open
+    // Every flight of a closed store is unshared, and asks nothing of the backend.
+    if (engine.closed) return Effect.flatMap(engine.reporter.closed(namespace), () => this.classify([], again))
+    const requests = again?.map((index) => this.requests[index]) ?? this.requests
+    const reading = readEntries(open, this.fiber, this.surroundings, requests, true)
+    const tracked = isDone(reading) ? reading : (batcherOf(this.job)?.track(reading) ?? reading)
+    return chain(reportingErrors(open, requests, tracked), (found) => this.classify(found, again))
+  }
+
+  /** Answers the keys whose entries may be served, and takes the others to their flights. */
+  classify(found: Found, again?: ReadonlyArray<number>): Answer {
     const { engine, namespace } = this.open
     const transaction = transactionIn(this.surroundings)
     const now = nowOf(this.fiber)
-    const needs: Array<Miss> = []
-    const counted = earlier === undefined ? 1 : 0
-    let hasBackground = false
-    for (let position = 0; position < (earlier ?? this.requests).length; position++) {
-      const index = earlier?.[position].index ?? position
+    const needFlights: Array<Request> = []
+    const waiting: Array<number> = []
+    const counted = again === undefined ? 1 : 0
+    for (let position = 0; position < (again ?? this.requests).length; position++) {
+      const index = again?.[position] ?? position
       const request = this.requests[index]
-      const entry = found?.[position]
-      if (entry !== undefined && now < entry.freshUntil) {
-        this.answerWith(index, entry)
+      const read = found[position]
+      const entry = isFailed(read) ? undefined : read
+      const freshness = freshnessAt(entry, now)
+      if (freshness === "fresh") {
+        this.answerWith(index, entry as Entry)
         namespace.hits.add(counted)
         continue
       }
+      request.stale = entry
       const failure = bypassesCache(transaction) ? undefined : engine.failures.recall(namespace, request.id, now)
-      // Inside a transaction a refresh could not be stored, so the caller may as well have its result.
-      if (entry !== undefined && now < entry.revalidateUntil && transaction === undefined) {
-        this.answerWith(index, entry)
+      // Inside a transaction a refresh could not be stored, so the caller may as well wait for its result.
+      if (freshness === "stale" && transaction === undefined) {
+        this.answerWith(index, entry as Entry)
         namespace.staleHits.add(counted)
-        if (failure === undefined) needs.push({ request, index, stale: entry, kind: "background" })
-        hasBackground = true
-        continue
+        request.kind = "background"
+      } else {
+        this.uncountedMisses += counted
+        if (isFailed(read)) request.kind = "offline"
+        if (failure === undefined) waiting.push(index)
+        else this.noteFailure({ index, cause: failure.value as Cause.Cause<unknown> }, failure)
       }
-      this.uncountedMisses += counted
-      const kind = found === undefined ? "offline" : (earlier?.[position].kind ?? "miss")
-      const miss: Miss = { request, index, stale: entry, kind }
-      if (failure === undefined) needs.push(miss)
-      else this.noteFailure({ miss, cause: failure.value as Cause.Cause<unknown> }, failure)
+      if (failure === undefined) needFlights.push(request)
     }
-    if (needs.length > 0) {
-      this.waiting = hasBackground ? needs.filter(({ kind }) => kind !== "background") : needs
-      return joinOrStart(this.open, this, needs)
-    }
+    this.waiting = waiting
+    if (needFlights.length > 0) return joinOrStart(this.open, this, needFlights)
     this.onJoin()
     return this.finish()
   }
@@ -139,34 +139,42 @@ class Resolution implements Caller<unknown, unknown> {
   wait(flights: ReadonlyArray<Flight>): Effect.Effect<unknown> {
     const { softTimeoutMillis } = this.job.lifetime
     if (softTimeoutMillis === undefined || softTimeoutMillis > MAX_TIMER_MILLIS) return awaitAll(flights)
-    if (this.waiting.every(({ stale }) => stale === undefined)) return awaitAll(flights)
+    if (!this.waiting.some((index) => this.hadEntry(index))) return awaitAll(flights)
     return Effect.flatMap(race(awaitAll(flights), Effect.sleep(softTimeoutMillis)), () => this.stopWaiting(flights))
   }
 
   next(flights: ReadonlyArray<Flight>): Answer {
-    let again: Array<Miss> | undefined
+    let again: Array<number> | undefined
     for (let position = 0; position < flights.length; position++) {
-      const [miss, flight] = [this.waiting[position], flights[position]]
-      if (miss.standIn !== undefined) {
-        this.answerWith(miss.index, miss.standIn)
+      const index = this.waiting[position]
+      const flight = flights[position]
+      const standIn = this.standIns?.get(index)
+      if (standIn !== undefined) {
+        this.answerWith(index, standIn)
         this.open.namespace.staleHits.add(1)
         continue
       }
+      const request = this.requests[index]
       const outcome = flight.outcome as Outcome
-      const { exit, asOf, onlyFor = miss.request } = outcome
+      const { exit, asOf, onlyFor = request } = outcome
       const entry = outcome.isUnleased && inheritorIn(this.surroundings)?.mayBeShared ? undefined : outcome.entry
-      if (asOf < this.beganAt || onlyFor !== miss.request) {
+      if (asOf < this.beganAt || onlyFor !== request) {
         // Any flight that the call meets next was started after it began, and so is not too old for it.
+        request.kind = flight.gaveUp ? "impatient" : "miss"
         again ??= []
-        again.push({ ...miss, kind: flight.gaveUp ? "impatient" : "miss" })
+        again.push(index)
       } else if (exit._tag === "Success") {
-        this.values[miss.index] = exit.value
+        this.values[index] = exit.value
         this.parts?.push(entry)
       } else {
-        this.noteFailure({ miss, cause: exit.cause, flight }, entry)
+        this.noteFailure({ index, cause: exit.cause, flight }, entry)
       }
     }
-    return again === undefined ? this.finish() : this.attempt(again)
+    return again === undefined ? this.finish() : this.read(again)
+  }
+
+  private hadEntry(index: number): boolean {
+    return this.requests[index].stale !== undefined
   }
 
   private answerWith(index: number, entry: Entry): void {
@@ -190,84 +198,63 @@ class Resolution implements Caller<unknown, unknown> {
     return Effect.suspend(() => inheritorIn(this.surroundings)?.afterRead(fiber, open, parts, beganAt) ?? Effect.void)
   }
 
-  /** Stale entries are read again before they stand in, since they may have been invalidated during the compute. */
-  private readAgain(misses: ReadonlyArray<Miss>): Effect.Effect<Found> {
-    const { open } = this
-    const lookups = misses.map(({ request: { id, key, tags } }) => ({ id, key, tags }))
-    return Effect.suspend(() =>
-      chainEither(readEntries(open, this.fiber, this.surroundings, lookups, false), Effect.succeed, (error) =>
-        Effect.as(open.engine.reporter.storeError(open.namespace, error), [])
+  /** The entries that `staleIfError` allows. They are read again, as they may have been invalidated during the compute. */
+  private findStandIns(indexes: ReadonlyArray<number>): Effect.Effect<Array<Entry | undefined>> {
+    const { open, fiber } = this
+    const lookups = indexes.map((index) => this.requests[index]).map(({ id, key, tags }) => ({ id, key, tags }))
+    const reading = Effect.suspend(() => readEntries(open, fiber, this.surroundings, lookups, false))
+    return Effect.map(reportingErrors(open, lookups, reading), (found) => {
+      const now = nowOf(fiber)
+      return found.map((read) =>
+        isFailed(read) || freshnessAt(read, now, "staleIfError") === "gone" ? undefined : read
       )
-    )
+    })
   }
 
   /** `softTimeout` has passed. Flights whose keys have a stale value go on in the background, and the rest are awaited. */
   private stopWaiting(flights: ReadonlyArray<Flight>): Effect.Effect<unknown> {
     const { engine } = this.open
     const slow = this.waiting
-      .map((miss, position) => ({ miss, flight: flights[position] }))
-      .filter(({ miss, flight }) => miss.stale !== undefined && flight.outcome === undefined)
+      .map((index, position) => ({ index, flight: flights[position] }))
+      .filter(({ index, flight }) => this.hadEntry(index) && flight.outcome === undefined)
     if (slow.length === 0) return awaitAll(flights)
-    const held = Effect.flatMap(this.readAgain(slow.map(({ miss }) => miss)), (found) => {
-      const now = nowOf(this.fiber)
-      const taken = engine.flights.modify(this.fiber, (table) =>
-        slow.filter(({ miss, flight }, position) => {
-          const entry = found[position]
-          if (!mayStandIn(entry, now) || flight.outcome !== undefined) return false
-          miss.standIn = entry
+    const standIns = new Map<number, Entry>()
+    this.standIns = standIns
+    const handedOver = Effect.flatMap(this.findStandIns(slow.map(({ index }) => index)), (entries) => {
+      const kept = engine.flights.modify(this.fiber, (table) =>
+        slow.filter(({ index, flight }, position) => {
+          const entry = entries[position]
+          if (entry === undefined || flight.outcome !== undefined) return false
+          standIns.set(index, entry)
           // A flight whose result cannot be stored is of no use once its caller has left.
-          return flight.current && table.hold(flight)
+          return flight.current && table.keepInBackground(flight)
         })
       )
-      const limit = ({ miss, flight }: (typeof slow)[number]): Effect.Effect<unknown> =>
-        limitHold(engine, flight, (miss.standIn as Entry).fallbackUntil)
-      return Effect.uninterruptible(Effect.flatMap(taken, (holds) => Effect.forEach(holds, limit)))
+      const limit = ({ index, flight }: (typeof slow)[number]): Effect.Effect<unknown> =>
+        endBackgroundAt(engine, flight, (standIns.get(index) as Entry).fallbackUntil)
+      return Effect.uninterruptible(Effect.flatMap(kept, (background) => Effect.forEach(background, limit)))
     })
-    return Effect.flatMap(held, () => awaitAll(flights.filter((_, at) => this.waiting[at].standIn === undefined)))
+    return Effect.flatMap(handedOver, () => awaitAll(flights.filter((_, at) => !standIns.has(this.waiting[at]))))
   }
 
   /** `staleIfError`. */
   private fallBack(failed: ReadonlyArray<Failed>): Answer {
     const { engine, namespace } = this.open
-    const hopeless = failed.find(({ miss, cause }) => miss.stale === undefined || isInterruptedOnly(cause))
+    const hopeless = failed.find(({ index, cause }) => !this.hadEntry(index) || isInterruptedOnly(cause))
     if (hopeless !== undefined) return Exit.failCause(hopeless.cause)
-    return Effect.flatMap(this.readAgain(failed.map(({ miss }) => miss)), (found): Answer => {
-      const now = nowOf(this.fiber)
-      for (const [position, { miss, cause }] of failed.entries()) {
-        const entry = found[position]
-        if (!mayStandIn(entry, now)) return Exit.failCause(cause)
-        this.answerWith(miss.index, entry)
+    return Effect.flatMap(this.findStandIns(failed.map(({ index }) => index)), (entries): Answer => {
+      for (const [position, { index, cause }] of failed.entries()) {
+        const entry = entries[position]
+        if (entry === undefined) return Exit.failCause(cause)
+        this.answerWith(index, entry)
       }
       namespace.staleHits.add(failed.length)
       const report = ({ flight, cause }: Failed): Effect.Effect<void> => {
-        if (flight === undefined || flight.reported) return Effect.void
-        flight.reported = true
+        if (flight === undefined || flight.isReported) return Effect.void
+        flight.isReported = true
         return engine.reporter.failure(namespace, "a compute failed, and a stale value stood in", cause)
       }
       return Effect.map(Effect.forEach(failed, report), () => this.present(this.values))
     })
   }
 }
-
-/** Finds the values of `requests`, whose ids are distinct, and hands them to `present`. Called by the caller's fiber. */
-export const resolve = (
-  open: OpenNamespace,
-  job: Job,
-  fiber: AnyFiber,
-  requests: ReadonlyArray<Request>,
-  present: (values: ReadonlyArray<unknown>) => unknown
-): Answer => new Resolution(open, job, fiber, requests, present).run()
-
-const first = (values: ReadonlyArray<unknown>): unknown => values[0]
-
-export const resolveAlone = (open: OpenNamespace, job: Job, fiber: AnyFiber, request: Request): Answer =>
-  resolve(open, job, fiber, [request], first)
-
-/** `resolveAlone`, for a key whose entry has been read already. */
-export const resolveFound = (
-  open: OpenNamespace,
-  job: Job,
-  fiber: AnyFiber,
-  request: Request,
-  found: Found | undefined
-): Answer => new Resolution(open, job, fiber, [request], first).classify(found)

@@ -28,8 +28,6 @@ const onShallowStack = (fiber: AnyFiber, task: () => void): void => {
 export class ComputeFiber {
   /** From its first step until its end. */
   running: AnyFiber | undefined = undefined
-  /** It is still in its first steps, on the stack of the caller who started it. */
-  isStarting = false
   private awaiting: Array<(ended: Effect.Effect<void>) => void> | undefined = undefined
 
   /** `onEnd` is called once, when the fiber and its children have ended or it is clear that it will never start. */
@@ -53,10 +51,8 @@ export class ComputeFiber {
     })
     let fiber: AnyFiber
     try {
-      this.isStarting = true
       fiber = startFiber(launch, first, ++nested <= MAX_NESTED)
     } finally {
-      this.isStarting = false
       nested--
     }
     if (hasEnded(fiber)) {

@@ -93,7 +93,7 @@ export class ComputeRun {
     namespace.recordComputeMillis(now - this.startMillis)
     if (result._tag === "Failure" && !isInterruptedOnly(result.cause)) namespace.computeFailures.add(1)
     // What follows needs the context only for the parent of a backend's spans.
-    const restored = engine.backend.memory === undefined ? restoreContext(this.fiber, this.outer) : Exit.void
+    const restored = engine.backend.makesSpans === false ? Exit.void : restoreContext(this.fiber, this.outer)
     return chain(restored, () => this.recipient.receive(result, now))
   }
 }

@@ -9,8 +9,7 @@ import { type AnyFiber, nowOf } from "../../runtime/fiber.js"
 import { type Moment, moment } from "../../runtime/time.js"
 import type { Dependent, Surroundings, Transaction } from "../calls/surroundings.js"
 import { type OpenNamespace, storedNamespace } from "../Engine.js"
-import type { Flight, FlightGroup } from "../flights/Flight.js"
-import { releaseLeases } from "../invalidation/invalidate.js"
+import { type Flight, type FlightGroup, releaseLeases } from "../flights/Flight.js"
 
 export class Dependencies implements Dependent, Surroundings {
   /** The earliest end of freshness among the parts. */
@@ -23,15 +22,16 @@ export class Dependencies implements Dependent, Surroundings {
   private counted = 0
   private isOverLimit = false
   hasEnded = false
+  inherits: boolean
 
   constructor(
     private readonly open: OpenNamespace,
     readonly group: FlightGroup,
     private readonly flights: ReadonlyArray<Flight>,
-    public inherits: boolean,
     readonly transaction: Transaction | undefined
   ) {
-    group.collected = this
+    this.inherits = group.job.lifetime.inherit === true
+    group.dependencies = this
   }
 
   get dependent(): Dependent {

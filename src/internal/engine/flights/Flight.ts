@@ -2,11 +2,13 @@
 import * as Deferred from "effect/Deferred"
 import * as Effect from "effect/Effect"
 import type { Claimant, Ending, Lease, ReliedOn } from "../../contract/backend.js"
-import type { FlightKind, Outcome } from "../../contract/handle.js"
-import type { Request } from "../../contract/job.js"
+import type { Outcome } from "../../contract/handle.js"
+import type { FlightKind, Job, Request } from "../../contract/job.js"
 import type { Namespace } from "../../contract/Namespace.js"
 import type { Id } from "../../data/entry.js"
+import { forAll } from "../../runtime/eager.js"
 import { completeDeferred, interruptedExit, makeDeferred } from "../../runtime/effect.js"
+import { type AnyFiber, nowOf } from "../../runtime/fiber.js"
 import type { Launch } from "../../runtime/fork.js"
 import { ALWAYS, type Moment, moment, NEVER } from "../../runtime/time.js"
 import { ComputeFiber } from "../compute/ComputeFiber.js"
@@ -25,17 +27,19 @@ export class Flight implements Claimant {
   /** The tags whose invalidation unregisters it. */
   watchedTags: ReadonlyArray<string> | undefined = undefined
   waiters = 0
-  /** Whether the store itself keeps it going, as a background refresh. */
-  isHeld = false
+  /** The store keeps it going even if nobody waits for it. */
+  isBackground = false
   lease: Lease | undefined = undefined
   /** How it ends if it is computed with no lease. */
   unleased: Ending = UNVOUCHED
   /** A flight of the same key that this one displaced, and whose lease has to end first. */
   predecessor: Flight | undefined = undefined
+  /** Its latest claim found that another process is computing the key. */
+  isLeasedElsewhere = false
   /** It stopped waiting for another process's lease. */
   gaveUp = false
   /** Its failure has been logged. */
-  reported = false
+  isReported = false
   outcome: Outcome | undefined = undefined
   /** Its waiters may go on. */
   isOver = false
@@ -51,7 +55,7 @@ export class Flight implements Claimant {
     this.key = request.key
     this.tags = request.tags
     this.seen = request.seen
-    // The first `push` would make room for seventeen.
+    // Start from a literal: V8 grows an empty array to 17 slots on its first `push`.
     if (group.flights.length === 0) group.flights = [this]
     else group.flights.push(this)
     group.pending++
@@ -63,7 +67,7 @@ export class Flight implements Claimant {
 
   /** Ends its lease, if it has one, and leaves the key's entry as it was. */
   release(now: number): Effect.Effect<Ending> {
-    return this.lease?.release(now, this.group.collected?.reliedOnBy(this)) ?? Effect.succeed(this.unleased)
+    return this.lease?.release(now, this.group.dependencies?.reliedOnBy(this)) ?? Effect.succeed(this.unleased)
   }
 
   await(): Effect.Effect<void> {
@@ -72,11 +76,6 @@ export class Flight implements Claimant {
       this.over ??= makeDeferred()
       return Deferred.await(this.over)
     })
-  }
-
-  /** Its only waiter has the answer. The table may keep the flight a little longer, and must not keep the value. */
-  forgetOutcome(): void {
-    this.outcome = NO_ANSWER
   }
 
   /** Waiters may run at once, on this stack, so this is never called while the table of flights is locked. */
@@ -96,21 +95,20 @@ export class FlightGroup extends WaitNode {
   place: number | undefined = undefined
   /** Flights with no outcome yet. */
   pending = 0
-  /** The waiters of those, and the store's own holds on them. */
+  /** The waiters of those, plus one for each that is in the background. */
   interest = 0
   /** Nobody wants its flights any more, or the store has closed. */
   abandoned = false
   /** The user's function is running. */
   isComputing = false
-  /** Flights that got their outcome before the fiber first paused, and which its starter has yet to complete. */
-  leftToStarter: ReadonlyArray<Flight> | undefined = undefined
   /** What its latest compute has relied on. */
-  collected: { reliedOnBy(flight: Flight): ReliedOn | undefined } | undefined = undefined
+  dependencies: { reliedOnBy(flight: Flight): ReliedOn | undefined; end(): void } | undefined = undefined
   /** The tags that its compute added or inherited. Invalidating one unregisters all its flights. */
   watchedTags: Set<string> | undefined = undefined
 
   constructor(
     readonly namespace: Namespace,
+    readonly job: Job,
     launch: Launch,
     /** The `runSync` that it runs under, if any. */
     readonly runSync: object | undefined
@@ -123,3 +121,10 @@ export class FlightGroup extends WaitNode {
     for (const flight of this.flights) flight.wake()
   }
 }
+
+/**
+ * Ending a lease before a change is made tells whether it still stood. If it did, nobody who is waiting began after
+ * another process's invalidation, and they can all have the flight's answer.
+ */
+export const releaseLeases = (fiber: AnyFiber, flights: ReadonlyArray<Flight>): Effect.Effect<unknown> =>
+  forAll(flights, (flight) => flight.release(nowOf(fiber)))

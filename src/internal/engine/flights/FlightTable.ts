@@ -1,15 +1,45 @@
 /** The rule of One compute: which keys are being computed, and who waits for them. It knows nothing of storage. */
 import type * as Effect from "effect/Effect"
-import * as Exit from "effect/Exit"
 import * as SynchronizedRef from "effect/SynchronizedRef"
 import type { Namespace } from "../../contract/Namespace.js"
 import type { Id } from "../../data/entry.js"
 import type { AnyFiber } from "../../runtime/fiber.js"
 import { withoutPause } from "../../runtime/fork.js"
 import type { Flight, FlightGroup } from "./Flight.js"
-import { FlightsByKey } from "./FlightsByKey.js"
 
 type Watcher = Flight | FlightGroup
+
+/**
+ * At most one flight for each key. One flight is kept outside the Maps, since a Map that keeps going from one entry to
+ * none is rebuilt each time.
+ */
+class FlightsByKey {
+  private lone: Flight | undefined = undefined
+  private readonly others = new Map<Namespace, Map<Id, Flight>>()
+
+  get(namespace: Namespace, id: Id): Flight | undefined {
+    const { lone } = this
+    if (lone !== undefined && lone.id === id && lone.group.namespace === namespace) return lone
+    return this.others.get(namespace)?.get(id)
+  }
+
+  allIn(namespace: Namespace): Array<Flight> {
+    const flights = [...(this.others.get(namespace)?.values() ?? [])]
+    return this.lone?.group.namespace === namespace ? [this.lone, ...flights] : flights
+  }
+
+  /** Its key has no flight. */
+  add(flight: Flight): void {
+    const { namespace } = flight.group
+    if (this.lone === undefined) this.lone = flight
+    else this.others.set(namespace, (this.others.get(namespace) ?? new Map<Id, Flight>()).set(flight.id, flight))
+  }
+
+  remove(flight: Flight): void {
+    if (this.lone === flight) this.lone = undefined
+    else this.others.get(flight.group.namespace)?.delete(flight.id)
+  }
+}
 
 /**
  * The registered flights of a store, by key and by tag. A method that may abandon a group only marks it. The caller
@@ -29,7 +59,7 @@ export class FlightTable {
     group.place = this.live.push(group) - 1
   }
 
-  /** One that has its outcome is about to be completed, and is not to be joined. */
+  /** A flight that has its outcome is about to be completed, and is not to be joined. */
   get(namespace: Namespace, id: Id): Flight | undefined {
     const flight = this.byKey.get(namespace, id)
     if (flight?.outcome === undefined) return flight
@@ -73,29 +103,31 @@ export class FlightTable {
     return this.loseInterest(flight.group, 1)
   }
 
-  /** Keeps a flight going with nobody waiting. Tells whether it was not held before. */
-  hold(flight: Flight): boolean {
-    if (flight.isHeld || flight.outcome !== undefined) return false
-    flight.isHeld = true
+  /** Keeps a flight going with nobody waiting. Tells whether it was not in the background before. */
+  keepInBackground(flight: Flight): boolean {
+    if (flight.isBackground || flight.outcome !== undefined) return false
+    flight.isBackground = true
     flight.group.interest++
     return true
   }
 
-  /** Ends a hold. Tells whether that abandoned the flight's group. */
-  letGo(flight: Flight): boolean {
+  /** Tells whether that abandoned the flight's group. */
+  endBackground(flight: Flight): boolean {
     if (flight.outcome !== undefined) return false
-    flight.isHeld = false
+    flight.isBackground = false
     // Its batch may live on for other keys, and later callers should not have to wait for it.
     if (flight.waiters === 0) this.unregister(flight)
     return this.loseInterest(flight.group, 1)
   }
 
-  /** Once, when the flight has its outcome. */
-  complete(flight: Flight): void {
-    const { group } = flight
-    this.unregister(flight)
-    if (--group.pending === 0) this.forget(group)
-    this.loseInterest(group, flight.waiters + (flight.isHeld ? 1 : 0))
+  /** Called once for each flight, when it has its outcome. */
+  complete(flights: ReadonlyArray<Flight>): void {
+    for (const flight of flights) {
+      const { group } = flight
+      this.unregister(flight)
+      if (--group.pending === 0) this.forget(group)
+      this.loseInterest(group, flight.waiters + (flight.isBackground ? 1 : 0))
+    }
   }
 
   abandon(group: FlightGroup): void {
@@ -169,8 +201,6 @@ export class FlightTable {
 /** The owner of a store's table of flights. The table is reached only through `modify`. */
 export class Flights {
   private running = 0
-  /** A flight that has its outcome, and that the next `modify` completes. */
-  private ended: Flight | undefined = undefined
 
   constructor(private readonly ref: SynchronizedRef.SynchronizedRef<FlightTable>) {}
 
@@ -185,20 +215,10 @@ export class Flights {
    */
   modify<A>(fiber: AnyFiber, change: (table: FlightTable) => A): Effect.Effect<A> {
     const modified = SynchronizedRef.modify(this.ref, (table): [A, FlightTable] => {
-      if (this.ended !== undefined) table.complete(this.ended)
-      this.ended = undefined
       const result = change(table)
       this.running = table.groups.length
       return [result, table]
     })
     return withoutPause(fiber, modified)
-  }
-
-  /** Completes the only flight of a group. One at a time is left for the next `modify`, which spares a miss its second. */
-  completeSoon(fiber: AnyFiber, flight: Flight): Effect.Effect<void> {
-    if (this.ended !== undefined || flight.waiters !== 1) return this.modify(fiber, (table) => table.complete(flight))
-    this.ended = flight
-    this.running--
-    return Exit.void
   }
 }

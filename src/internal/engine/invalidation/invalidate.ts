@@ -4,12 +4,12 @@ import type { Change } from "../../contract/backend.js"
 import { keyTag, namespaceTag } from "../../contract/dependencies.js"
 import type { StoreError } from "../../contract/StoreError.js"
 import type { Id } from "../../data/entry.js"
-import { chain, forAll } from "../../runtime/eager.js"
+import { chain } from "../../runtime/eager.js"
 import { type AnyFiber, nowOf, withFiber } from "../../runtime/fiber.js"
-import { attempt } from "../calls/attempt.js"
+import { callBackend } from "../calls/callBackend.js"
 import { surroundingsOf, transactionIn } from "../calls/surroundings.js"
 import { type OpenNamespace, storedNamespace } from "../Engine.js"
-import type { Flight } from "../flights/Flight.js"
+import { type Flight, releaseLeases } from "../flights/Flight.js"
 import type { FlightTable } from "../flights/FlightTable.js"
 import { repeatLater } from "./transaction.js"
 
@@ -24,13 +24,6 @@ const tagsOf = (change: Change): ReadonlyArray<string> => {
   if (change._tag === "Tags") return change.tags
   return [change._tag === "Key" ? keyTag(change.path, change.id) : namespaceTag(change.path)]
 }
-
-/**
- * Ending a lease before a change is made tells whether it still stood. If it did, nobody who is waiting began after
- * another process's invalidation, and they can all have the flight's answer.
- */
-export const releaseLeases = (fiber: AnyFiber, flights: ReadonlyArray<Flight>): Effect.Effect<unknown> =>
-  forAll(flights, (flight) => flight.release(nowOf(fiber)))
 
 const displace = (
   { engine }: OpenNamespace,
@@ -104,7 +97,7 @@ type Apply = (now: number) => Effect.Effect<void, StoreError>
 const change = (open: OpenNamespace, fiber: AnyFiber, what: Change, apply: Apply): Effect.Effect<void, StoreError> => {
   const { backend, flights } = open.engine
   // With no compute to overtake it, a write to memory is whole within this step.
-  if (what._tag === "Key" && backend.memory !== undefined && flights.isIdle) {
+  if (what._tag === "Key" && backend.isSynchronous && flights.isIdle) {
     forgetFailures(open, what)
     return apply(nowOf(fiber))
   }
@@ -126,9 +119,10 @@ export const invalidate = (
   withFiber((fiber) => {
     const transaction = transactionIn(surroundingsOf(fiber))
     const isEmpty = what._tag === "Tags" && what.tags.length === 0
-    if (transaction === undefined || isEmpty) return attempt(open, operation, () => change(open, fiber, what, apply))
+    if (transaction === undefined || isEmpty)
+      return callBackend(open, operation, () => change(open, fiber, what, apply))
     const invalidation = withFiber((fiber) =>
-      attempt(open, operation, () => change(open, fiber, what, insteadInTransaction))
+      callBackend(open, operation, () => change(open, fiber, what, insteadInTransaction))
     )
     repeatLater(transaction, open, JSON.stringify(tagsOf(what)), invalidation)
     return invalidation

@@ -76,11 +76,15 @@ const openNamespace = (entries: Entries, namespace: Namespace): NamespaceBackend
 }
 
 /** Entries in a table of this process. */
-export const memoryBackend = (name: string, table: Table<Namespace>, settled: Effect.Effect<void>): Backend => {
+export const memoryBackend = (name: string, table: Table<Namespace>, upToDate: Effect.Effect<void>): Backend => {
   const entries = new Entries(table)
   return {
     name,
-    memory: { table, settled },
+    isSynchronous: true,
+    answersWhenClosed: true,
+    makesSpans: false,
+    size: { countsBytes: table.isWeighed, upToDate },
+    table,
     open: (namespace) => openNamespace(entries, namespace),
     invalidateTags: (tags) => Effect.sync(() => table.invalidateTags(tags))
   }

@@ -1,7 +1,18 @@
 import * as Effect from "effect/Effect"
-import type { Backend, Change, Claim, Claimant, Lease, NamespaceBackend } from "../../contract/backend.js"
+import {
+  allFound,
+  type Backend,
+  type Change,
+  type Claim,
+  type Claimant,
+  type Found,
+  isFailed,
+  type Lease,
+  type NamespaceBackend
+} from "../../contract/backend.js"
 import type { NamespaceHandle } from "../../contract/handle.js"
 import type { Namespace } from "../../contract/Namespace.js"
+import type { StoreError } from "../../contract/StoreError.js"
 import { type Address, type Entry, isFresh } from "../../data/entry.js"
 import { isOutage } from "../../remote/outage/retriedInvalidations.js"
 import { nowOf, withFiber } from "../../runtime/fiber.js"
@@ -10,6 +21,8 @@ import type { Outage } from "./outage.js"
 
 /** Of a large read that failed, this many keys are all but sure to include one on the node that is down. */
 const KEYS_TO_PROBE = 64
+
+const isDown = (read: Found[number]): boolean => isFailed(read) && isOutage(read)
 
 /** `storedAs` is the namespace as the last of the remote stores knows it: the paths of its changes and hidden tags. */
 const openNamespace = (
@@ -22,21 +35,28 @@ const openNamespace = (
   const { path } = storedAs
   const localEntries = local.open(path, namespace)
 
-  const watched = (read: NamespaceBackend["read"]): NamespaceBackend["read"] =>
-    outage === undefined
-      ? read
-      : (lookups, now, touch) =>
-          Effect.mapError(read(lookups, now, touch), (error) => {
-            const again = lookups.slice(0, KEYS_TO_PROBE).map(({ id, key, tags }) => ({ id, key, tags }))
-            if (isOutage(error)) outage.begin(withFiber((fiber) => readShared(again, nowOf(fiber), false)))
-            return error
-          })
+  /** The read fails key by key, so that the copies of other keys still answer. An outage begins with such a failure. */
+  const watched =
+    (read: NamespaceBackend["read"]): NamespaceBackend["read"] =>
+    (lookups, now, touch) => {
+      const watch = (found: Found): Found => {
+        if (outage === undefined) return found
+        const down = lookups.filter((_, at) => isDown(found[at]))
+        const again = down.slice(0, KEYS_TO_PROBE).map(({ id, key, tags }) => ({ id, key, tags }))
+        if (again.length > 0) outage.begin(withFiber((fiber) => allFound(readShared(again, nowOf(fiber), false))))
+        return found
+      }
+      return Effect.match(read(lookups, now, touch), {
+        onSuccess: watch,
+        onFailure: (error: StoreError) => watch(lookups.map(() => error))
+      })
+    }
   const readShared: NamespaceBackend["read"] =
     far.readShared ?? ((lookups, now, touch) => far.read(lookups, now, touch))
   const readFar = watched((lookups, now, touch) => far.read(lookups, now, touch))
 
-  const copyIfCurrent = (address: Address, entry: Entry | undefined, now: number, changeCount: number): void => {
-    if (entry !== undefined && local.isCurrent(path, address, entry, changeCount))
+  const copyIfCurrent = (address: Address, entry: Found[number], now: number, changeCount: number): void => {
+    if (entry !== undefined && !isFailed(entry) && local.isCurrent(path, address, entry, changeCount))
       local.copy(localEntries, address, entry, now)
   }
 

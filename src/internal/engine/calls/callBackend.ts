@@ -4,8 +4,8 @@ import { during, StoreError } from "../../contract/StoreError.js"
 import { isDone } from "../../runtime/eager.js"
 import type { OpenNamespace } from "../Engine.js"
 
-/** To be called in the step that runs its result. A closed memory store is merely empty, and any other refuses. */
-export const attempt = <A>(
+/** To be called in the step that runs its result. */
+export const callBackend = <A>(
   { engine, namespace }: OpenNamespace,
   operation: string,
   call: () => Effect.Effect<A, StoreError>
@@ -13,9 +13,9 @@ export const attempt = <A>(
   if (engine.closed) {
     const message = `${engine.backend.name}: the store's Scope has closed`
     return Effect.flatMap(engine.reporter.closed(namespace), () =>
-      engine.backend.memory === undefined
-        ? Effect.fail(new StoreError({ reason: "Unavailable", operation, message }))
-        : call()
+      engine.backend.answersWhenClosed
+        ? call()
+        : Effect.fail(new StoreError({ reason: "Unavailable", operation, message }))
     )
   }
   const result = call()

@@ -1,8 +1,9 @@
 import * as Effect from "effect/Effect"
 import type { Job } from "../../contract/job.js"
 import { onNextTurn } from "../../runtime/time.js"
-import type { Task } from "../compute/Computation.js"
-import { startGroup } from "../flights/claim.js"
+import type { OpenNamespace } from "../Engine.js"
+import type { FlightGroup } from "./Flight.js"
+import { start } from "./lifecycle.js"
 
 interface Reads {
   pending: number
@@ -10,11 +11,11 @@ interface Reads {
 }
 
 /**
- * Holds a group back for a turn of the event loop, so that the misses of that turn can all join it. Calls of that turn
+ * Delays the start of a group by a turn of the event loop, so that the misses of that turn can all join it. Calls of that turn
  * whose reads are still under way are waited for too: a backend answers them at different times.
  */
 export class Batcher {
-  private open: Task | undefined = undefined
+  private gathering: FlightGroup | undefined = undefined
   private reads: Reads = { pending: 0 }
 
   constructor(private readonly maxBatchSize: number) {}
@@ -34,28 +35,27 @@ export class Batcher {
     )
   }
 
-  /** The task to add one flight to. */
-  taskFor(make: () => Task): Task {
-    const group = this.open?.group
-    if (this.open !== undefined && group?.abandoned === false && group.flights.length < this.maxBatchSize)
-      return this.open
-    const task = make()
-    this.open = task
-    onNextTurn(() => this.afterReads(task))
-    return task
+  /** The group to add one flight to. */
+  groupFor(open: OpenNamespace, make: () => FlightGroup): FlightGroup {
+    const { gathering } = this
+    if (gathering?.abandoned === false && gathering.flights.length < this.maxBatchSize) return gathering
+    const group = make()
+    this.gathering = group
+    onNextTurn(() => this.startAfterReads(open, group))
+    return group
   }
 
-  private afterReads(task: Task): void {
-    const start = (): void => {
-      if (this.open === task) this.open = undefined
-      if (!task.group.abandoned) startGroup(task)
+  private startAfterReads(open: OpenNamespace, group: FlightGroup): void {
+    const startNow = (): void => {
+      if (this.gathering === group) this.gathering = undefined
+      if (!group.abandoned) start(open, group)
     }
-    const reads = this.reads
-    if (reads.pending === 0 || task !== this.open) {
-      start()
+    const { reads } = this
+    if (reads.pending === 0 || group !== this.gathering) {
+      startNow()
     } else {
       this.reads = { pending: 0 }
-      reads.onDone = () => onNextTurn(start)
+      reads.onDone = () => onNextTurn(startNow)
     }
   }
 }

@@ -1,0 +1,153 @@
+/**
+ * The life of a group of flights. Each flight is claimed, computed if need be, and completed, all in the group's fiber.
+ * A group that nobody wants any more is interrupted, and its flights are then completed like any others.
+ */
+import type * as Cause from "effect/Cause"
+import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
+import { MAX_TIMER_MILLIS } from "../../contract/options.js"
+import { chain, eagerly, forAll } from "../../runtime/eager.js"
+import { catchCause, forkDetach } from "../../runtime/effect.js"
+import { type AnyFiber, nowOf, withFiber } from "../../runtime/fiber.js"
+import { ALWAYS, realSleep } from "../../runtime/time.js"
+import { surroundingsOf } from "../calls/surroundings.js"
+import { Computation } from "../compute/Computation.js"
+import type { Engine, OpenNamespace } from "../Engine.js"
+import { claim, pollMillis } from "./claim.js"
+import { type Flight, type FlightGroup, releaseLeases } from "./Flight.js"
+
+type Flights = ReadonlyArray<Flight>
+
+/** Runs the group's fiber on this stack, until it first has to wait. */
+export const start = (open: OpenNamespace, group: FlightGroup): void =>
+  group.fiber.start((fiber) =>
+    catchCause(
+      eagerly(() => fly(open, fiber, group.flights, undefined)),
+      (cause) => abort(open, fiber, group, cause)
+    )
+  )
+
+const hasOutcome = (flight: Flight): boolean => flight.outcome !== undefined
+const isToBeComputed = (flight: Flight): boolean => flight.outcome === undefined && !flight.isLeasedElsewhere
+
+/** One round of claims. Flights whose keys another process has leased take another round, after a pause. */
+const fly = (
+  open: OpenNamespace,
+  fiber: AnyFiber,
+  flights: Flights,
+  waitingSince: number | undefined
+): Effect.Effect<void> => {
+  const waitedMillis = waitingSince === undefined ? undefined : performance.now() - waitingSince
+  const claimed = forAll(flights, (flight) => claim(open, fiber, flight, waitedMillis))
+  return chain(claimed, () => {
+    if (flights.every(isToBeComputed)) return compute(open, fiber, flights)
+    const waiting = flights.filter((flight) => flight.isLeasedElsewhere)
+    const answered = complete(open, fiber, flights.filter(hasOutcome))
+    const computed = chain(answered, () => compute(open, fiber, flights.filter(isToBeComputed)))
+    if (waiting.length === 0) return computed
+    return Effect.flatMap(computed, () => {
+      const since = waitingSince ?? performance.now()
+      const pause = Effect.interruptible(realSleep(pollMillis(open, waitedMillis ?? 0)))
+      return Effect.flatMap(pause, () => fly(open, fiber, waiting, since))
+    })
+  })
+}
+
+const compute = (open: OpenNamespace, fiber: AnyFiber, flights: Flights): Effect.Effect<void> =>
+  flights.length === 0 ? Exit.void : new Computation(open, fiber, flights, complete).run()
+
+/**
+ * Takes flights that have their outcomes out of the table. The last ones of a group are woken only when its fiber has
+ * ended, so that the fibers which the compute forked have ended too.
+ */
+const complete = ({ engine }: OpenNamespace, fiber: AnyFiber, flights: Flights): Effect.Effect<void> => {
+  if (flights.length === 0) return Exit.void
+  const areLast = flights.length === flights[0].group.pending
+  const completed = engine.flights.modify(fiber, (table) => table.complete(flights))
+  return areLast
+    ? completed
+    : Effect.map(completed, () => {
+        for (const flight of flights) flight.wake()
+      })
+}
+
+/** The fiber was interrupted between two rounds, or met a defect outside the user's function: in a tracer, say. */
+const abort = (
+  open: OpenNamespace,
+  fiber: AnyFiber,
+  group: FlightGroup,
+  cause: Cause.Cause<never>
+): Effect.Effect<void> => {
+  group.isComputing = false
+  group.dependencies?.end()
+  const left = group.flights.filter((flight) => !flight.isOver)
+  for (const flight of left) flight.outcome ??= { exit: Exit.failCause(cause), asOf: ALWAYS }
+  const released = Effect.exit(Effect.suspend(() => releaseLeases(fiber, left)))
+  return Effect.flatMap(released, () => complete(open, fiber, left))
+}
+
+/**
+ * A caller stops waiting. The last to leave a compute interrupts it and sees it end, as if it had run in the caller's
+ * own fiber. `enclosing` is the compute that the caller is part of, whose end it cannot wait for.
+ */
+export const leave = (
+  engine: Engine,
+  fiber: AnyFiber,
+  joined: Flights,
+  enclosing: FlightGroup | undefined
+): Effect.Effect<unknown> => {
+  if (joined.every(hasOutcome)) return Exit.void
+  const left = engine.flights.modify(fiber, (table) => joined.filter((flight) => table.leave(flight)))
+  return Effect.flatMap(left, (lastFlights) => {
+    const computing = lastFlights.map(({ group }) => group).filter((group) => group.isComputing && group !== enclosing)
+    for (const { group } of lastFlights) group.fiber.interrupt()
+    return forAll(computing, (group) => Effect.andThen(releaseLeases(fiber, group.flights), group.fiber.await()))
+  })
+}
+
+const sleepUntil = (atMillis: number): Effect.Effect<void> =>
+  withFiber((fiber) => {
+    const leftMillis = atMillis - nowOf(fiber)
+    if (leftMillis <= 0) return Effect.void
+    return Effect.andThen(Effect.sleep(Math.min(leftMillis, MAX_TIMER_MILLIS)), sleepUntil(atMillis))
+  })
+
+/** A flight goes on in the background only until the stale window that it serves ends, at this time by the Clock. */
+export const endBackgroundAt = (engine: Engine, flight: Flight, atMillis: number): Effect.Effect<unknown> => {
+  if (hasOutcome(flight) || atMillis === Infinity) return Effect.void
+  const end = withFiber((fiber) =>
+    Effect.flatMap(
+      engine.flights.modify(fiber, (table) => table.endBackground(flight)),
+      (isAbandoned) => {
+        if (isAbandoned) flight.group.fiber.interrupt()
+        // A compute may be slow to heed an interruption, and other processes should not wait for that.
+        return flight.current || hasOutcome(flight) ? Effect.void : releaseLeases(fiber, [flight])
+      }
+    )
+  )
+  return forkDetach(Effect.andThen(Effect.interruptible(Effect.raceFirst(flight.await(), sleepUntil(atMillis))), end))
+}
+
+/**
+ * Interrupts every compute, and waits for them to end. If a compute is itself closing the store, it and those that wait
+ * for it are spared: they could not end before this has. Their results are not stored.
+ */
+export const close = (engine: Engine): Effect.Effect<void> =>
+  withFiber((fiber) => {
+    engine.closed = true
+    engine.failures.clear()
+    const abandoned = engine.flights.modify(fiber, (table) => {
+      const groups = [...table.groups]
+      const closer = groups.find((group) => group.fiber.running === fiber) ?? surroundingsOf(fiber)?.group
+      const spared = closer?.withWaiters()
+      for (const group of groups) {
+        if (spared?.has(group)) table.takeGroup(group)
+        else table.abandon(group)
+      }
+      return groups.filter((group) => !spared?.has(group))
+    })
+    return Effect.flatMap(abandoned, (groups) => {
+      for (const group of groups) group.fiber.interrupt()
+      return Effect.forEach(groups, (group) => group.fiber.await(), { discard: true })
+    })
+  })

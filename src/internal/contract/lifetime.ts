@@ -106,7 +106,7 @@ export const makeEntry = (
   latestFreshUntil = Infinity
 ): Entry => {
   if (lifetime.limitsOf !== undefined)
-    return { value, ...freshAtMost(lifetime.limitsOf(value), latestFreshUntil), tags }
+    return { value, ...freshAtMost(lifetime.limitsOf(value), latestFreshUntil), storedAt: now, tags }
   const ttlMillis = typeof lifetime.ttlMillis === "number" ? lifetime.ttlMillis : lifetime.ttlMillis(value)
   const freshUntil = Math.min(ttlMillis === Infinity ? Infinity : now + ttlMillis * share, latestFreshUntil)
   return {
@@ -114,6 +114,7 @@ export const makeEntry = (
     freshUntil,
     revalidateUntil: freshUntil + lifetime.revalidateMillis,
     fallbackUntil: freshUntil + lifetime.fallbackMillis,
+    storedAt: now,
     tags
   }
 }

@@ -61,10 +61,9 @@ export class EngineHandle implements NamespaceHandle, OpenNamespace {
     if (isPlain && !this.backend.isSynchronous) return this.readRemotely(fiber, id, key, makeRequest, job)
     const resolution = new Resolution(this, jobOf(job), fiber, [makeRequest()])
     if (!isPlain || localEntries === undefined) return resolution.run()
-    const now = nowOf(fiber)
-    const known =
-      localEntries.table.read(localEntries, id, now, false) ?? engine.failures.recall(this.namespace, id, now)
-    return known === undefined ? resolution.miss() : resolution.run()
+    // At the beginning of time nothing has expired, so this finds whatever is there without reading the Clock.
+    const known = localEntries.table.read(localEntries, id, -Infinity, false)
+    return (known ?? engine.failures.recall(this.namespace, id, -Infinity)) ? resolution.run() : resolution.miss()
   }
 
   refresh(request: Request, job: Job): Answer {

@@ -3,7 +3,6 @@ import * as Exit from "effect/Exit"
 import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
 import * as Scope from "effect/Scope"
-import * as SynchronizedRef from "effect/SynchronizedRef"
 import type { Backend } from "../../contract/backend.js"
 import { guardKey } from "../../contract/InputGuard.js"
 import { idOf } from "../../contract/idOf.js"
@@ -21,7 +20,7 @@ import { type AnySchema, catchAll } from "../../runtime/effect.js"
 import { withFiber } from "../../runtime/fiber.js"
 import { meterOf } from "../../runtime/metrics.js"
 import { type Engine, storedNamespace } from "../Engine.js"
-import { Flights, FlightTable } from "../flights/FlightTable.js"
+import { Flights } from "../flights/FlightTable.js"
 import { close } from "../flights/lifecycle.js"
 import { InvalidationLog } from "../invalidation/InvalidationLog.js"
 import { invalidate, keyChange } from "../invalidation/invalidate.js"
@@ -206,7 +205,7 @@ export const makeStore = <K, V>(backend: Backend): Effect.Effect<Store<K, V>, ne
   Effect.gen(function* () {
     const engine: Engine = {
       backend,
-      flights: new Flights(yield* SynchronizedRef.make(new FlightTable())),
+      flights: yield* Flights.make(),
       failures: new Failures(),
       invalidations: new InvalidationLog(),
       reporter: new Reporter(backend.name),

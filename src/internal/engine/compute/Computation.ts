@@ -35,16 +35,12 @@ export class Computation implements Recipient {
   /** The flights whose inputs no longer had their keys when the compute ended. */
   private changed: Set<Flight> | undefined = undefined
 
-  /** The flights are of one group. `onOutcomes` goes on when each of them has its outcome. */
+  /** The flights are of one group. `onOutcomes` is called when each of them has its outcome. */
   constructor(
     private readonly open: OpenNamespace,
     private readonly fiber: AnyFiber,
     private readonly flights: ReadonlyArray<Flight>,
-    private readonly onOutcomes: (
-      open: OpenNamespace,
-      fiber: AnyFiber,
-      flights: ReadonlyArray<Flight>
-    ) => Effect.Effect<void>
+    private readonly onOutcomes: (open: OpenNamespace, flights: ReadonlyArray<Flight>) => void
   ) {
     this.group = flights[0].group
     this.dependencies = new Dependencies(open, this.group, flights, transactionIn(surroundingsOf(fiber)))
@@ -58,9 +54,8 @@ export class Computation implements Recipient {
     })
   }
 
-  run(): Effect.Effect<void> {
+  run(now: number): Effect.Effect<void> {
     const { open, fiber, group, inputs } = this
-    const now = nowOf(fiber)
     if (group.abandoned) return this.receive(interruptedExit, now)
     group.isComputing = true
     group.isBatch = inputs.length > 1
@@ -68,7 +63,7 @@ export class Computation implements Recipient {
   }
 
   receive(result: Result, now: number): Effect.Effect<void> {
-    const { open, fiber, flights } = this
+    const { open, flights } = this
     this.group.isComputing = false
     this.dependencies.end()
     for (const flight of flights) {
@@ -80,7 +75,10 @@ export class Computation implements Recipient {
       if (Unanswered.is(value)) return this.fail(flight, value.cause)
       return chain(drawShare(this.group.job.lifetime), (share) => this.succeed(flight, value, share, now))
     })
-    return chain(concluded, () => this.onOutcomes(open, fiber, flights))
+    return chain(concluded, () => {
+      this.onOutcomes(open, flights)
+      return Exit.void
+    })
   }
 
   private factsOf(flight: Flight, result: Facts["result"]): Facts {

@@ -1,5 +1,5 @@
 /** The rule of One compute: which keys are being computed, and who waits for them. It knows nothing of storage. */
-import type * as Effect from "effect/Effect"
+import * as Effect from "effect/Effect"
 import * as SynchronizedRef from "effect/SynchronizedRef"
 import type { Namespace } from "../../contract/Namespace.js"
 import type { Id } from "../../data/entry.js"
@@ -198,15 +198,21 @@ export class FlightTable {
   }
 }
 
-/** The owner of a store's table of flights. The table is reached only through `modify`. */
+/** The owner of a store's table of flights. Whoever decides something from the table does so inside `modify`. */
 export class Flights {
-  private running = 0
+  private constructor(
+    private readonly table: FlightTable,
+    private readonly ref: SynchronizedRef.SynchronizedRef<FlightTable>
+  ) {}
 
-  constructor(private readonly ref: SynchronizedRef.SynchronizedRef<FlightTable>) {}
+  static make(): Effect.Effect<Flights> {
+    const table = new FlightTable()
+    return Effect.map(SynchronizedRef.make(table), (ref) => new Flights(table, ref))
+  }
 
   /** No compute is running, so there is nothing for an invalidation to change in the table. */
   get isIdle(): boolean {
-    return this.running === 0
+    return this.table.groups.length === 0
   }
 
   /**
@@ -214,11 +220,17 @@ export class Flights {
    * for it, and a call under `runSync` stays synchronous.
    */
   modify<A>(fiber: AnyFiber, change: (table: FlightTable) => A): Effect.Effect<A> {
-    const modified = SynchronizedRef.modify(this.ref, (table): [A, FlightTable] => {
-      const result = change(table)
-      this.running = table.groups.length
-      return [result, table]
-    })
-    return withoutPause(fiber, modified)
+    return withoutPause(
+      fiber,
+      SynchronizedRef.modify(this.ref, (table): [A, FlightTable] => [change(table), table])
+    )
+  }
+
+  /**
+   * Removes flights that have their outcomes. This decides nothing, and cannot fall inside a `change`, which is
+   * synchronous. So it needs no lock, and a miss takes the lock once and not twice.
+   */
+  complete(flights: ReadonlyArray<Flight>): void {
+    this.table.complete(flights)
   }
 }

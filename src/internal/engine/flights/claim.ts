@@ -26,12 +26,13 @@ export const claim = (
   open: OpenNamespace,
   fiber: AnyFiber,
   flight: Flight,
+  now: number,
   waitedMillis: number | undefined
 ): Effect.Effect<unknown> => {
   const { predecessor, group } = flight
   if (predecessor !== undefined) {
     flight.predecessor = undefined
-    return chain(predecessor.release(nowOf(fiber)), () => claim(open, fiber, flight, waitedMillis))
+    return chain(predecessor.release(now), () => claim(open, fiber, flight, nowOf(fiber), waitedMillis))
   }
   flight.isLeasedElsewhere = false
   // With no backend nothing can be known of other processes, so every caller in this one shares the result.
@@ -40,7 +41,7 @@ export const claim = (
   const isOutdatedInBatch = !flight.current && group.job.maxBatchSize !== undefined && waitedMillis === undefined
   if (flight.kind === "offline" || group.abandoned || isOutdatedInBatch) return Exit.void
   return chainEither(
-    open.entries.claim(flight, nowOf(fiber)),
+    open.entries.claim(flight, now),
     (answer) => accept(open, fiber, flight, answer, waitedMillis ?? 0),
     (error) => {
       flight.unleased = { asOf: ALWAYS, stored: false, error }

@@ -6,7 +6,7 @@ import type * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import { MAX_TIMER_MILLIS } from "../../contract/options.js"
-import { chain, eagerly, forAll } from "../../runtime/eager.js"
+import { eagerly, forAll, isDone } from "../../runtime/eager.js"
 import { catchCause, forkDetach } from "../../runtime/effect.js"
 import { type AnyFiber, nowOf, withFiber } from "../../runtime/fiber.js"
 import { ALWAYS, realSleep } from "../../runtime/time.js"
@@ -38,12 +38,13 @@ const fly = (
   waitingSince: number | undefined
 ): Effect.Effect<void> => {
   const waitedMillis = waitingSince === undefined ? undefined : performance.now() - waitingSince
-  const claimed = forAll(flights, (flight) => claim(open, fiber, flight, waitedMillis))
-  return chain(claimed, () => {
-    if (flights.every(isToBeComputed)) return compute(open, fiber, flights)
+  const now = nowOf(fiber)
+  const claimed = forAll(flights, (flight) => claim(open, fiber, flight, now, waitedMillis))
+  if (isDone(claimed) && flights.every(isToBeComputed)) return compute(open, fiber, flights, now)
+  return Effect.flatMap(claimed, () => {
     const waiting = flights.filter((flight) => flight.isLeasedElsewhere)
-    const answered = complete(open, fiber, flights.filter(hasOutcome))
-    const computed = chain(answered, () => compute(open, fiber, flights.filter(isToBeComputed)))
+    complete(open, flights.filter(hasOutcome))
+    const computed = compute(open, fiber, flights.filter(isToBeComputed), nowOf(fiber))
     if (waiting.length === 0) return computed
     return Effect.flatMap(computed, () => {
       const since = waitingSince ?? performance.now()
@@ -53,22 +54,16 @@ const fly = (
   })
 }
 
-const compute = (open: OpenNamespace, fiber: AnyFiber, flights: Flights): Effect.Effect<void> =>
-  flights.length === 0 ? Exit.void : new Computation(open, fiber, flights, complete).run()
+const compute = (open: OpenNamespace, fiber: AnyFiber, flights: Flights, now: number): Effect.Effect<void> =>
+  flights.length === 0 ? Exit.void : new Computation(open, fiber, flights, complete).run(now)
 
 /**
  * Takes flights that have their outcomes out of the table. The last ones of a group are woken only when its fiber has
  * ended, so that the fibers which the compute forked have ended too.
  */
-const complete = ({ engine }: OpenNamespace, fiber: AnyFiber, flights: Flights): Effect.Effect<void> => {
-  if (flights.length === 0) return Exit.void
-  const areLast = flights.length === flights[0].group.pending
-  const completed = engine.flights.modify(fiber, (table) => table.complete(flights))
-  return areLast
-    ? completed
-    : Effect.map(completed, () => {
-        for (const flight of flights) flight.wake()
-      })
+const complete = ({ engine }: OpenNamespace, flights: Flights): void => {
+  engine.flights.complete(flights)
+  for (const flight of flights) if (flight.group.pending > 0) flight.wake()
 }
 
 /** The fiber was interrupted between two rounds, or met a defect outside the user's function: in a tracer, say. */
@@ -83,7 +78,7 @@ const abort = (
   const left = group.flights.filter((flight) => !flight.isOver)
   for (const flight of left) flight.outcome ??= { exit: Exit.failCause(cause), asOf: ALWAYS }
   const released = Effect.exit(Effect.suspend(() => releaseLeases(fiber, left)))
-  return Effect.flatMap(released, () => complete(open, fiber, left))
+  return Effect.map(released, () => complete(open, left))
 }
 
 /**

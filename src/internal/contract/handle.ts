@@ -4,7 +4,7 @@ import type * as Exit from "effect/Exit"
 import type { Entry, Id } from "../data/entry.js"
 import type { AnyFiber } from "../runtime/fiber.js"
 import type { Moment } from "../runtime/time.js"
-import type { Backend, NamespaceBackend } from "./backend.js"
+import type { Backend, Lookup, NamespaceBackend } from "./backend.js"
 import type { FlightKind, Job, Request } from "./job.js"
 import type { Namespace } from "./Namespace.js"
 import type { Reporter } from "./Reporter.js"
@@ -49,6 +49,12 @@ export interface NamespaceHandle {
    * does not wait, and has none.
    */
   joinOrStart(job: Job, request: Request, onJoin: () => void): Effect.Effect<Outcome | undefined>
+  /** The key's entry as this fiber may see it, inside its transaction or inheriting compute. Call it in that step. */
+  readForCaller(fiber: AnyFiber, lookup: Lookup): Effect.Effect<Entry | undefined, StoreError>
+  /** Tells the fiber's inheriting compute what a read that began at `askedAt` used. It cannot build on `undefined`. */
+  notePart(fiber: AnyFiber, part: Entry | undefined, askedAt: Moment): Effect.Effect<void>
+  /** What `notePart` is to be told of a flight's result. */
+  partOf(fiber: AnyFiber, outcome: Outcome): Entry | undefined
   /** `Store.addTags`. */
   addTags(tags: Iterable<string>): Effect.Effect<void>
   /**

@@ -1,21 +1,30 @@
-import type * as Effect from "effect/Effect"
+import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import { type Backend, type Found, isFailed, type Lookup, type NamespaceBackend } from "../../contract/backend.js"
+import {
+  allFound,
+  type Backend,
+  type Found,
+  isFailed,
+  type Lookup,
+  type NamespaceBackend
+} from "../../contract/backend.js"
 import type { NamespaceHandle, Outcome } from "../../contract/handle.js"
 import type { Job, Request } from "../../contract/job.js"
 import type { Namespace } from "../../contract/Namespace.js"
 import type { Reporter } from "../../contract/Reporter.js"
 import type { StoreError } from "../../contract/StoreError.js"
-import { type Id, isFresh } from "../../data/entry.js"
+import { type Entry, type Id, isFresh } from "../../data/entry.js"
 import { ABSENT } from "../../data/Table.js"
 import { chain, chainEither, eagerly, isDone } from "../../runtime/eager.js"
 import { type AnySchema, callback } from "../../runtime/effect.js"
 import { type AnyFiber, nowOf, withFiber } from "../../runtime/fiber.js"
+import type { Moment } from "../../runtime/time.js"
 import { hasTracer } from "../../runtime/tracing.js"
 import type { Engine, OpenNamespace } from "../Engine.js"
+import { partOf, readEntries } from "./read.js"
 import { outcomeOf, refresh } from "./refresh.js"
 import { type Answer, Resolution } from "./resolve.js"
-import { addTags, detectDependencies, isWatched } from "./surroundings.js"
+import { addTags, detectDependencies, inheritorIn, isWatched, surroundingsOf } from "./surroundings.js"
 
 /** A job, or what makes one if it turns out to be needed. */
 type LazyJob = Job | (() => Job)
@@ -72,6 +81,18 @@ export class EngineHandle implements NamespaceHandle, OpenNamespace {
 
   joinOrStart(job: Job, request: Request, onJoin: () => void): Effect.Effect<Outcome | undefined> {
     return withFiber((fiber) => outcomeOf(this, fiber, job, request, onJoin))
+  }
+
+  readForCaller(fiber: AnyFiber, lookup: Lookup): Effect.Effect<Entry | undefined, StoreError> {
+    return Effect.map(allFound(readEntries(this, fiber, surroundingsOf(fiber), [lookup], true)), ([entry]) => entry)
+  }
+
+  notePart(fiber: AnyFiber, part: Entry | undefined, askedAt: Moment): Effect.Effect<void> {
+    return inheritorIn(surroundingsOf(fiber))?.afterRead(fiber, this, [part], askedAt) ?? Effect.void
+  }
+
+  partOf(fiber: AnyFiber, outcome: Outcome): Entry | undefined {
+    return partOf(surroundingsOf(fiber), outcome)
   }
 
   /** The hit of a remote store. Like a hit in memory it makes no job, and so does not check the options. */

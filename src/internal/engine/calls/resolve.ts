@@ -18,7 +18,7 @@ import type { Flight } from "../flights/Flight.js"
 import { awaitAll, type Caller, joinOrStart, race } from "../flights/joinOrStart.js"
 import { endBackgroundAt } from "../flights/lifecycle.js"
 import { bypassesCache } from "../invalidation/transaction.js"
-import { readEntries, reportingErrors } from "./read.js"
+import { partOf, readEntries, reportingErrors } from "./read.js"
 import { inheritorIn, type Surroundings, surroundingsOf, transactionIn } from "./surroundings.js"
 
 export type Answer = Effect.Effect<unknown, unknown>
@@ -157,7 +157,7 @@ export class Resolution implements Caller<unknown, unknown> {
       const request = this.requests[index]
       const outcome = flight.outcome as Outcome
       const { exit, asOf, onlyFor = request } = outcome
-      const entry = outcome.isUnleased && inheritorIn(this.surroundings)?.mayBeShared ? undefined : outcome.entry
+      const entry = partOf(this.surroundings, outcome)
       if (asOf < this.beganAt || onlyFor !== request) {
         // Any flight that the call meets next was started after it began, and so is not too old for it.
         request.kind = flight.gaveUp ? "impatient" : "miss"

@@ -194,7 +194,7 @@ export class Exchange<E, R> {
     // The store holds on to a background render until the stale window ends, which only the page knows.
     const revalidateUntil = kind === "background" ? pageAt(place)?.revalidateUntil : undefined
     const stale = place.entry && { ...place.entry, revalidateUntil: revalidateUntil ?? place.entry.revalidateUntil }
-    const need = { request: this.request(place), stale, kind }
+    const need = { ...this.request(place), stale, kind }
     const job = { compute, lifetime: { ...OCCUPANT_LIFETIME, inherit: settings.inherit } }
     return handleOf(store).joinOrStart(job, need, () => this.count("misses"))
   }

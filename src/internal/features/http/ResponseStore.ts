@@ -7,6 +7,7 @@
  * look: its occupant's selector decides whom it is for.
  */
 import * as Effect from "effect/Effect"
+import { allFound } from "../../contract/backend.js"
 import { handleOf } from "../../contract/handle.js"
 import type { Lifetime, Limits } from "../../contract/lifetime.js"
 import type { Namespace } from "../../contract/Namespace.js"
@@ -91,7 +92,7 @@ const read = (
   now: number,
   touch: boolean
 ): Effect.Effect<Array<Slot>, StoreError> =>
-  Effect.map(handleOf(store).entries.read(addresses, now, touch), (found) =>
+  Effect.map(allFound(handleOf(store).entries.read(addresses, now, touch)), (found) =>
     addresses.map((address, index) => {
       const entry = found[index]
       // A server reclaims entries by its own time, and may still have what the Clock says is gone.

@@ -4,7 +4,14 @@
  */
 import * as Effect from "effect/Effect"
 import * as Scope from "effect/Scope"
-import type { Backend, Found, Lookup, NamespaceBackend } from "../../contract/backend.js"
+import {
+  allFound,
+  type Backend,
+  type Found,
+  isFailed,
+  type Lookup,
+  type NamespaceBackend
+} from "../../contract/backend.js"
 import { keyTag, namespaceTag } from "../../contract/dependencies.js"
 import { Namespace } from "../../contract/Namespace.js"
 import type { StoreError } from "../../contract/StoreError.js"
@@ -46,6 +53,7 @@ const guard = (
     return Effect.flatMap(read(), (found) => {
       const isOutdated = answered()
       const current = found.map((entry, at) => {
+        if (isFailed(entry)) return entry
         if (!allTags(lookups[at], entry?.tags ?? lookups[at].tags ?? NO_TAGS).some(isOutdated)) return entry
         lookups[at].seen = undefined
         return undefined
@@ -79,7 +87,7 @@ const guard = (
       readOne: (lookup, resume) => {
         if (pending.size === 0) return readOne(lookup, resume)
         const read = () => callback<Found, StoreError>((done) => readOne(lookup, (one) => done(Effect.map(one, alone))))
-        resume(Effect.map(guardedRead([lookup], read), ([entry]) => entry))
+        resume(Effect.map(allFound(guardedRead([lookup], read)), ([entry]) => entry))
       }
     }),
     write: (address, entry, now) => {

@@ -12,7 +12,6 @@ import { describe, expect, inject } from "vitest"
 import { diesWith, gives, holds, lacks, TTL, until } from "../../src/internal/conformance/kit.js"
 import { temporaryDirectory } from "../support/files.js"
 import { range } from "../support/observe.js"
-import { startBalancer } from "./support/balancer.js"
 import { cachingResumes, comesToCopy, comesToRead, command, live, read, started, wait } from "./support/effects.js"
 import { startMember } from "./support/fleet.js"
 import { freePort, HOST, startRedis, startSentinel, startTlsRedis } from "./support/processes.js"
@@ -78,7 +77,8 @@ describe("databases", () => {
       }
     }
     yield* Effect.all([command(server, "ACL", "SETUSER", "app", "+select"), cachingResumes(forbidden)])
-    yield* Effect.all([holds(first, "k", "database 0"), gives(command(server, "DBSIZE"), 2)])
+    // The entry, its token and the mark of the store that set it.
+    yield* Effect.all([holds(first, "k", "database 0"), gives(command(server, "DBSIZE"), 3)])
   })
 
   live("the channel follows the database that a client has selected, before or after the store is made", function* () {
@@ -137,7 +137,7 @@ describe("failovers", () => {
   live("caching resumes on the replica when Sentinel's primary dies, through a tier too", function* () {
     const servers = yield* started(startSentinel)
     const slow = yield* started(() => startProxy(servers.sentinel.port))
-    const sentinel = yield* started(() => startBalancer(servers.sentinel.port))
+    const sentinel = yield* started(() => startProxy(servers.sentinel.port))
     const description = { sentinelPort: sentinel.port, timeout: 300 }
     const [store, tier] = yield* Effect.all([open(description), open({ ...description, tiered })])
     yield* Effect.all([cachingResumes(store), cachingResumes(tier), comesToListen(servers.sentinel, 2)])
@@ -159,7 +159,7 @@ describe("failovers", () => {
 
   live("a store leaves a demoted primary for the new one behind the same address, and so does its tier", function* () {
     const [old, next] = yield* Effect.all([started(startRedis), started(startRedis)])
-    const address = yield* started(() => startBalancer(old.port))
+    const address = yield* started(() => startProxy(old.port))
     const client = yield* ownClient(() => new Redis(address.url))
     const stores = yield* Effect.all([open({ url: address.url, tiered }), open({ client, tiered })])
     yield* Effect.forEach(stores, (store) => cachingResumes(store))

@@ -15,6 +15,7 @@ const SERVERS = [
 
 const TAGGED = { ttl: TTL, tags: ["a", "b"] }
 const KEYS = range(100)
+const LONG = "x".repeat(10_000)
 const one = Effect.succeed(1)
 const stored = (store) => holds(store, "k", 1)
 const gone = (store) => lacks(store, "k")
@@ -62,10 +63,22 @@ const CALLS = {
     before: (store) => page(store, store.namespace("parts").getOrComputeMany(KEYS, Effect.succeed, TAGGED)),
     call: (store) => gives(page(store, unreachable), KEYS)
   },
-  "a set with tags": { trips: [2, 2], call: (store) => store.set("k", 1, TAGGED), after: stored },
+  "a set with tags": { trips: [1, 2], call: (store) => store.set("k", 1, TAGGED), after: stored },
   "a set whose tokens have to be extended": {
-    trips: [2, 2],
+    trips: [1, 2],
     before: (store) => store.set("other", 1, { ...TAGGED, ttl: "10 seconds" }),
+    call: (store) => store.set("k", 1, TAGGED),
+    after: stored
+  },
+  "a long set whose tokens the store knows": {
+    trips: [1, 2],
+    before: (store) => store.set("other", 1, TAGGED),
+    call: (store) => store.set("k", LONG, TAGGED),
+    after: (store) => holds(store, "k", LONG)
+  },
+  "a set with a token that only a compute has seen": {
+    trips: [2, 2],
+    before: (store) => store.getOrCompute("k", Effect.succeed(0), TAGGED),
     call: (store) => store.set("k", 1, TAGGED),
     after: stored
   },

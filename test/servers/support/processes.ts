@@ -119,7 +119,9 @@ export const startServer = async (program, argumentsFor) => {
 }
 
 export const startRedis = (...extra) =>
-  startServer(REDIS_SERVER, (port) => ["--port", port, "--bind", HOST, "--save", "", ...extra])
+  startServer(REDIS_SERVER, (port) => [
+    ...["--port", port, "--bind", HOST, "--save", "", "--repl-diskless-sync-delay", 0, ...extra]
+  ])
 
 export const startTlsRedis = (certificate, key, ...extra) =>
   startServer(REDIS_SERVER, (port) => [
@@ -168,7 +170,7 @@ export const startCluster = async (...extra) => {
 
 /** A primary named "cache", its replica, and one sentinel. */
 export const startSentinel = async () => {
-  const primary = await startRedis("--repl-diskless-sync-delay", 0)
+  const primary = await startRedis()
   const replica = await startRedis("--replicaof", HOST, primary.port)
   await waitFor("the replica is in step", async () =>
     (await redisCommand(replica, "INFO", "replication")).includes("master_link_status:up")

@@ -43,6 +43,10 @@ export const startProxy = async (targetPort, forward = (to, bytes, _isAnswer, _f
       isCut = false
       for (const socket of [...links].flat()) socket.resume()
     },
+    /** New connections go to this port. Those that are open stay with the server that they have. */
+    leadTo(port) {
+      targetPort = port
+    },
     /** Closes every connection, and loses what was held back. */
     drop,
     stop() {

@@ -4,7 +4,7 @@ import type { FleetSettings } from "../../remote/fleet/fleetBackend.js"
 import { anchorOf, PROBE_KEY } from "../../remote/records/layout.js"
 import { Circuit, type Deadline } from "../../remote/transport/Circuit.js"
 import { acrossNodes, coalesce, inChunks, type Read } from "../../remote/transport/coalesce.js"
-import { type Connection, clientPrefix, isCluster, primaries } from "./Connection.js"
+import { type Connection, clientPrefix, isCluster, listen, primaries } from "./Connection.js"
 import { Slots } from "./slots.js"
 
 /** No one command holds the server for long. */
@@ -15,7 +15,12 @@ const ANY = ""
 
 export const addressOf = ({ options }: Redis): string => `${options.host}:${options.port}`
 
+/** Stands for one connection to one node. Two calls that had the same link were answered by the same server. */
+export type Link = object
+
 export interface Node {
+  /** Replaced whenever the connection closes. */
+  readonly link: Link
   /** Its own connection, if the client has one. */
   redis(): Redis | undefined
   readonly getMany: Read<string | null>
@@ -28,6 +33,8 @@ export class Nodes {
   readonly getMany: Read<string | null>
   /** Only on a cluster. */
   readonly slots: Slots | undefined
+  /** Called when a node's link has been replaced. */
+  onNewLink = (): void => {}
   private readonly byAddress = new Map<string, Node>()
   private readonly any: Node
   private closed = false
@@ -50,14 +57,29 @@ export class Nodes {
     return `${settings.prefix}${key}#${slots.steer(`${key}#`, slots.of(anchor))}`
   }
 
-  /** One command can take only keys that have the same. */
+  /** A single server has only slot 0. */
   slotOf(key: string): number {
     return this.slots?.of(anchorOf(key) ?? key) ?? 0
   }
 
+  /** A key that begins with `start`, and is in that slot. */
+  keyIn(slot: number, start: string): string {
+    return start + (this.slots?.steer(start, slot) ?? "")
+  }
+
   of(key: string): Node {
-    if (this.slots === undefined) return this.any
-    return this.at((this.connection.client as Cluster).slots[this.slotOf(key)]?.[0] ?? ANY)
+    return this.atSlot(this.slotOf(key))
+  }
+
+  atSlot(slot: number): Node {
+    return this.slots === undefined ? this.any : this.at((this.connection.client as Cluster).slots[slot]?.[0] ?? ANY)
+  }
+
+  /** One of the slots that a cluster's node has. */
+  slotOn(node: Node): number | undefined {
+    const { slots } = this.connection.client as Cluster
+    const slot = slots.findIndex((addresses) => this.byAddress.get(addresses?.[0]) === node)
+    return slot === -1 ? undefined : slot
   }
 
   at(address: string): Node {
@@ -90,18 +112,29 @@ export class Nodes {
     const { client } = this.connection
     if (this.slots === undefined || !isCluster(client) || address === ANY) return PROBE_KEY
     client.refreshSlotsCache()
-    const slot = client.slots.findIndex((addresses) => addresses?.[0] === address)
-    return slot === -1 ? PROBE_KEY : PROBE_KEY + this.slots.steer(PROBE_KEY, slot)
+    const slot = this.slotOn(this.at(address))
+    return slot === undefined ? PROBE_KEY : this.keyIn(slot, PROBE_KEY)
   }
 
   private open(address: string): Node {
     const { connection, settings } = this
     const { client } = connection
-    let known: Redis | undefined
+    let link: Link = {}
+    const replaceLink = (): void => {
+      link = {}
+      this.onNewLink()
+    }
+    let known = isCluster(client) ? undefined : client
+    let stopListening = known && listen(known, { close: replaceLink })
+    /** A cluster's client drops a connection that has ended, and makes another when it is sent to that node again. */
     const redis = (): Redis | undefined => {
-      if (!isCluster(client)) return client
-      if (known === undefined || known.status === "end")
-        known = primaries(client).find((node) => addressOf(node) === address)
+      if (!isCluster(client) || this.closed || (known !== undefined && known.status !== "end")) return known
+      const present = primaries(client).find((node) => addressOf(node) === address)
+      if (present === known) return known
+      stopListening?.()
+      stopListening = present && listen(present, { close: replaceLink })
+      known = present
+      replaceLink()
       return known
     }
     const whenReady =
@@ -129,6 +162,19 @@ export class Nodes {
     const getMany = isCluster(client)
       ? coalesce((keys) => call(() => inChunks(keys, 1, mget)))
       : coalesce((keys) => circuit.call(whenReady(() => inChunks(keys, KEYS_PER_COMMAND, mget))))
-    return { redis, getMany, call, close: (why) => circuit.close(why) }
+    return {
+      get link() {
+        redis()
+        return link
+      },
+      redis,
+      getMany,
+      call,
+      close: (why) => {
+        stopListening?.()
+        stopListening = undefined
+        circuit.close(why)
+      }
+    }
   }
 }

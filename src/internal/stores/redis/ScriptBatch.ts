@@ -1,4 +1,4 @@
-/** The steps of many leases as one run of the `BATCH` script. */
+/** The steps of many leases and small writes as one run of the `BATCH` script. */
 
 import type { LogPosition } from "../../remote/fleet/tagLog.js"
 import { randomToken } from "../../remote/records/token.js"
@@ -9,6 +9,9 @@ const MAX_KEYS = 512
 const MAX_LENGTH = 1024 * 1024
 /** A century. The server refuses a time that overflows its clock. */
 const MAX_TTL_MILLIS = 100 * 365 * 24 * 60 * 60 * 1000
+
+/** In place of a version, for a swap that replaces whatever is there. */
+export const ANY_VERSION = "*"
 
 /** Zero is for ever. */
 export const expiry = (ttlMillis: number): number =>
@@ -53,6 +56,8 @@ export class ScriptBatch {
     this.reply = new Promise((resolve) => {
       this.answer = resolve
     })
+    // Nobody waits for a batch that only discards.
+    this.reply.catch(() => {})
   }
 
   get isFull(): boolean {

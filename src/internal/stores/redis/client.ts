@@ -130,7 +130,7 @@ const openClient = (options: Options, timeoutMillis: number): Effect.Effect<Clie
     if (!isCluster(client) && client.options.sentinels && !client.options.failoverDetector) {
       yield* Effect.logWarning(
         `${NAME}: give the Sentinel client failoverDetector: true. Without it, the client stays with the old primary ` +
-          "after a failover, and the invalidations that it sends there are lost"
+          "for about ten seconds after a failover, and other processes miss the invalidations that it sends there"
       )
     }
     const copy = copyForPrimaries(client)

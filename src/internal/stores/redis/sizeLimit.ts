@@ -8,6 +8,9 @@ const SETTING = "proto-max-bulk-len"
 const LEAST_LIMIT = 1024 * 1024
 const MAX_BYTES_PER_CHARACTER = 3
 
+/** For a record of about this length, whose header has yet to be written. */
+export const mayLengthBeTooLarge = (length: number): boolean => 2 * length * MAX_BYTES_PER_CHARACTER > LEAST_LIMIT
+
 export const mayBeTooLarge = (value: string | undefined): value is string =>
   value !== undefined && value.length * MAX_BYTES_PER_CHARACTER > LEAST_LIMIT && Buffer.byteLength(value) > LEAST_LIMIT
 

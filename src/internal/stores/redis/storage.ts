@@ -1,25 +1,42 @@
+/** A Redis server or cluster as a fleet's storage: puts the parts in this folder together. */
 import * as Effect from "effect/Effect"
 import type * as Scope from "effect/Scope"
 import type { Redis } from "ioredis"
 import type { StoreError } from "../../contract/StoreError.js"
 import type { FleetSettings } from "../../remote/fleet/fleetBackend.js"
 import { holdAll } from "../../remote/fleet/stepwise.js"
-import { digestsOf } from "../../remote/fleet/tagLog.js"
-import { heartbeatKey, keyTokenKey, LOG_KEY, SWEPT_KINDS } from "../../remote/records/layout.js"
-import type { Notice, SharedStorage } from "../../remote/storage.js"
+import { heartbeatKey, SWEPT_KINDS } from "../../remote/records/layout.js"
+import type { Notice, Put, SharedStorage, SwapResult } from "../../remote/storage.js"
 import { remoteCalls } from "../../remote/transport/Circuit.js"
-import { allDone, inChunks } from "../../remote/transport/coalesce.js"
-import { type Connection, clientPrefix, isCluster, primaries } from "./Connection.js"
+import { allDone } from "../../remote/transport/coalesce.js"
+import { makeAlarm } from "../../runtime/effect.js"
+import { Batches } from "./Batches.js"
+import { Changes } from "./Changes.js"
+import { type Connection, clientPrefix, primaries } from "./Connection.js"
+import { Failover } from "./failover/Failover.js"
+import { GuessedSets } from "./GuessedSets.js"
 import { redisLeases } from "./leases.js"
-import { channelOf, formatMessage } from "./messages.js"
 import { addressOf, KEYS_PER_COMMAND, Nodes } from "./Nodes.js"
-import { expiry } from "./ScriptBatch.js"
-import { APPEND_TO_LOG } from "./scripts.js"
 import { mayBeTooLarge, sizeCheck } from "./sizeLimit.js"
 import { STEERING_DIGITS } from "./slots.js"
-import { requireNoListeners, subscribe } from "./subscription.js"
+import { subscribe } from "./subscription.js"
 
 const escapePattern = (text: string): string => text.replace(/[\\*?[\]]/g, "\\$&")
+
+const closing = <A extends { close(): void }>(open: () => A): Effect.Effect<A, never, Scope.Scope> =>
+  Effect.acquireRelease(Effect.sync(open), (opened) => Effect.sync(() => opened.close()))
+
+/** Lets code that runs in no fiber log through the store's logger. */
+const warnings: Effect.Effect<(message: string) => void, never, Scope.Scope> = Effect.suspend(() => {
+  const alarm = makeAlarm()
+  const messages: Array<string> = []
+  const logAll = Effect.suspend(() => Effect.forEach(messages.splice(0), (message) => Effect.logWarning(message)))
+  const logging = Effect.forever(Effect.all([alarm.await, alarm.reset, logAll]))
+  return Effect.as(Effect.forkScoped(Effect.interruptible(logging)), (message: string) => {
+    messages.push(message)
+    alarm.ring()
+  })
+})
 
 export const redisStorage = (
   settings: FleetSettings,
@@ -28,66 +45,43 @@ export const redisStorage = (
   Effect.gen(function* () {
     const { name, prefix, timeoutMillis } = settings
     const { client } = connection
-    const nodes = yield* Effect.acquireRelease(
-      Effect.sync(() => new Nodes(settings, connection)),
-      (nodes) => Effect.sync(() => nodes.close())
-    )
-    const { wireKey, slots } = nodes
     const remote = remoteCalls(name)
-
+    const warn = yield* warnings
+    const nodes = yield* closing(() => new Nodes(settings, connection))
+    const { slots } = nodes
     const checkSize = sizeCheck(name, client, nodes)
-    const leases = redisLeases(client, nodes, checkSize)
+    const batches = new Batches(client, nodes)
+    const leases = redisLeases(client, batches, checkSize)
+    const changes = new Changes(client, nodes, batches, leases)
+    const failover = yield* closing(
+      () =>
+        new Failover(
+          { connection, nodes, batches, prefix },
+          (keys) => changes.repair(keys),
+          (message) => warn(`${name}: ${message}`)
+        )
+    )
+    const guessedSets = new GuessedSets(batches, leases, changes, failover)
 
-    /** A cluster passes a message on from any node, and that of `key` is known to be up. */
-    const publish = (key: string, notice: Notice): Promise<void> => {
-      const node = nodes.of(key)
-      return node.call(async () => {
-        const channel = channelOf(connection, prefix)
-        try {
-          await (node.redis() ?? client).publish(channel, formatMessage(notice))
-        } catch (error) {
-          if (!(error as Error).message.startsWith("NOPERM")) throw error
-          await requireNoListeners(connection, channel)
-        }
-      })
+    const write = async (key: string, record: string | undefined, ttlMillis: number, notice: Notice): Promise<void> => {
+      if (mayBeTooLarge(record)) await checkSize(key, record)
+      return failover.make(changes.write(key, record, ttlMillis, notice))
     }
 
-    /** A cluster's client may send a command again, and one that pipelines only some commands lets the rest overtake. */
-    const keepsOrder = !isCluster(client) && !client.options.autoPipeliningIgnoredCommands?.length
+    const set = async (put: Put<string>): Promise<void> => {
+      const tokens = await guessedSets.attempt(put)
+      if (tokens !== undefined) await write(put.key, put.recordWith(tokens), put.ttlMillis, put.notice)
+    }
 
-    /** Each step begins after the one before, even if that failed. One connection sees to that with no waiting. */
-    const inOrder = async (...steps: ReadonlyArray<() => Promise<unknown>>): Promise<void> => {
-      const begun: Array<Promise<unknown>> = []
-      for (const step of steps) {
-        begun.push(step())
-        if (!keepsOrder) await Promise.allSettled(begun)
+    const swap: SharedStorage["swap"] = (step, guards) => {
+      if (step.deletesKeyToken) {
+        const change = changes.refresh(step, guards)
+        return failover.make(change).then(() => change.result as SwapResult)
       }
-      return allDone(begun)
+      // What a compute stores may stand for invalidations that it made, so it must not land on a server without them.
+      const doubts = failover.doubtsOver([step.key])
+      return doubts.length === 0 ? leases.swap(step, guards) : allDone(doubts).then(() => leases.swap(step, guards))
     }
-
-    /** On a cluster, each key goes in a command of its own. */
-    const unlink = (wireKeys: ReadonlyArray<string>): Promise<unknown> =>
-      inChunks(wireKeys, slots === undefined ? KEYS_PER_COMMAND : 1, async (some) => [await client.unlink(...some)])
-
-    const deleteAll = (keys: ReadonlyArray<string>): Promise<unknown> =>
-      slots === undefined
-        ? nodes.of(keys[0]).call(() => unlink(keys.map(wireKey)))
-        : allDone(keys.map((key) => nodes.of(key).call(() => unlink([wireKey(key)]))))
-
-    const appendToLog = (tags: ReadonlyArray<string>): Promise<unknown> => {
-      const digests = digestsOf(tags)
-      if (digests === undefined) return deleteAll([LOG_KEY])
-      return nodes.of(LOG_KEY).call(() => client.eval(APPEND_TO_LOG, 1, wireKey(LOG_KEY), digests))
-    }
-
-    const write = (key: string, value: string | undefined, ttlMillis: number): Promise<unknown> =>
-      nodes.of(key).call<unknown>(() => {
-        const [record, keyToken] = [wireKey(key), wireKey(keyTokenKey(key))]
-        if (value === undefined) return client.unlink(record, keyToken)
-        const put =
-          ttlMillis === Infinity ? client.set(record, value) : client.set(record, value, "PX", expiry(ttlMillis))
-        return keepsOrder ? Promise.all([put, client.unlink(keyToken)]) : put.then(() => client.unlink(keyToken))
-      })
 
     const sweepNode = (redis: Redis, pattern: string): Effect.Effect<void, StoreError> =>
       Effect.gen(function* () {
@@ -99,14 +93,15 @@ export const redisStorage = (
             node.call(() => redis.scan(cursor, "MATCH", pattern, "COUNT", KEYS_PER_COMMAND))
           )
           const wireKeys = keys.map((key) => key.slice(ownPrefixLength))
-          if (keys.length > 0) yield* remote("cache.delete", () => node.call(() => unlink(wireKeys)))
+          if (keys.length > 0) yield* remote("cache.delete", () => node.call(() => changes.unlink(wireKeys)))
           cursor = next
         } while (cursor !== "0")
       })
 
     return {
       ...leases,
-      getMany: nodes.getMany,
+      swap,
+      getMany: failover.guard(nodes.getMany),
       nodeOf: (key) => nodes.of(key),
       versionNear: (key, draw) => {
         if (slots === undefined) return draw()
@@ -114,23 +109,14 @@ export const redisStorage = (
         return start + slots.steer(heartbeatKey(start), slots.of(key))
       },
       holdTokens: (keys, ttlMillis) => remote("cache.token", () => holdAll(leases, keys, ttlMillis)),
-      write: (key, value, ttlMillis, notice) =>
-        remote(value === undefined ? "cache.delete" : "cache.write", () => {
-          const change = (): Promise<void> =>
-            inOrder(
-              () => write(key, value, ttlMillis),
-              () => publish(key, notice)
-            )
-          return mayBeTooLarge(value) ? checkSize(key, value).then(change) : change()
-        }),
+      write: (key, record, ttlMillis, notice) =>
+        remote(record === undefined ? "cache.delete" : "cache.write", () => write(key, record, ttlMillis, notice)),
+      ...(changes.keepsOrder && { set: (put) => remote("cache.write", () => set(put)) }),
       deleteTokens: (keys, notice) =>
-        remote("cache.delete", () =>
-          inOrder(
-            async () => notice.change._tag === "Tags" && appendToLog(notice.change.tags),
-            () => deleteAll(keys),
-            () => publish(keys[0], notice)
-          )
-        ),
+        remote("cache.delete", () => {
+          guessedSets.forget(keys)
+          return failover.make(changes.deleteTokens(keys, notice))
+        }),
       sweep: (path) =>
         Effect.suspend(() => {
           const pattern = `${escapePattern(clientPrefix(client) + prefix)}[${SWEPT_KINDS}]${path}*`
@@ -139,7 +125,7 @@ export const redisStorage = (
             discard: true
           })
         }),
-      publish,
+      publish: (key, notice) => failover.publish(key, notice),
       subscribe: (subscriber) => subscribe(connection, prefix, timeoutMillis, subscriber)
     }
   })

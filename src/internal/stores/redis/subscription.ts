@@ -20,7 +20,7 @@ const isRefusal = (cause: unknown): boolean => (cause as Error | undefined)?.nam
  * For a `PUBLISH` that was refused. That loses nothing as long as no tier is listening, and a user who may not even
  * ask about that is taken to have none. Rejects if one is.
  */
-export const requireNoListeners = async (connection: Connection, channel: string): Promise<void> => {
+export const requireNoListeners = async (connection: Connection, channel: string, refusal: string): Promise<void> => {
   const hasListeners = (node: Redis): Promise<boolean> =>
     node.pubsub("NUMSUB", channel).then(
       (reply) => Number(Array.isArray(reply) ? reply[1] : reply[channel]) > 0,
@@ -30,7 +30,8 @@ export const requireNoListeners = async (connection: Connection, channel: string
   // A dead node must not hold up a change on another, so only those that are connected, or can be, are asked.
   const nodes = primaries(client).filter(({ status }) => status === "ready" || status === "wait")
   if (hasTier || (await Promise.all(nodes.map(hasListeners))).includes(true)) {
-    const message = `NOPERM a tier listens for changes, and the user may not PUBLISH them; grant +publish and &${channel}`
+    const mend = isForbidden(new Error(refusal)) ? `grant +publish and &${channel}` : "enable it, or use no tier"
+    const message = `a tier listens for changes, and the server refuses to PUBLISH them (${refusal}); ${mend}`
     throw Object.assign(new Error(message), { name: "ReplyError" })
   }
 }

@@ -5,14 +5,13 @@ import { readFileSync } from "node:fs"
 import { createServer } from "node:tls"
 import { createClient } from "@keyv/redis"
 import { Effect } from "effect"
-import { Store } from "effect-cache-store"
 import * as RedisStore from "effect-cache-store/layers/RedisStore"
 import { Cluster, Redis } from "ioredis"
 import { describe, expect, inject } from "vitest"
 import { diesWith, gives, holds, lacks, TTL, until } from "../../src/internal/conformance/kit.js"
 import { temporaryDirectory } from "../support/files.js"
-import { range } from "../support/observe.js"
 import { cachingResumes, comesToCopy, comesToRead, command, live, read, started, wait } from "./support/effects.js"
+import { worksFully } from "./support/everyCall.js"
 import { startMember } from "./support/fleet.js"
 import { freePort, HOST, startRedis, startSentinel, startTlsRedis } from "./support/processes.js"
 import { startProxy } from "./support/proxy.js"
@@ -27,35 +26,6 @@ const failsSaying = (call, words) =>
   Effect.map(Effect.flip(call), (error) =>
     expect(error).toMatchObject({ reason: "Unavailable", message: expect.stringMatching(words) })
   )
-
-/** Uses every kind of command that a store sends. */
-const worksFully = (root) =>
-  Effect.gen(function* () {
-    const store = root.namespace("n")
-    const tagged = { ttl: TTL, tags: ["t"] }
-    for (const change of [store.delete("k"), store.invalidateTags(["t"]), store.purge]) {
-      yield* Effect.all([
-        store.getOrCompute("k", Effect.succeed(1), tagged),
-        holds(store, "k", 1),
-        change,
-        lacks(store, "k")
-      ])
-    }
-    yield* Effect.all([
-      store.set("k", 1, tagged),
-      store.refresh("k", Effect.succeed(2), Infinity),
-      holds(store, "k", 2)
-    ])
-    const page = Effect.andThen(Store.addTags(["added"]), store.getOrComputeMany(range(20), Effect.succeed, TTL))
-    yield* Effect.all([store.getOrCompute("page", page, { ttl: TTL, inherit: true }), holds(store, "page", range(20))])
-    yield* Effect.all([
-      store.delete(7),
-      lacks(store, "page"),
-      store.set("large", "x".repeat(2 ** 20), TTL),
-      store.purge
-    ])
-    expect((yield* root.stats).storeErrors).toBe(0)
-  })
 
 describe("databases", () => {
   live("a store whose SELECT is refused is Unavailable, and leaves database 0 alone", function* () {

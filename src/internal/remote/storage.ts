@@ -32,10 +32,24 @@ export interface Notice {
   readonly sender: string | undefined
 }
 
+/** A record that is to be written once its tokens are known. */
+export interface Put<A> {
+  readonly key: string
+  readonly tokenKeys: ReadonlyArray<string>
+  readonly tokenMillis: number
+  readonly recordWith: (tokens: ReadonlyArray<string>) => A
+  /** Of the encoded value. */
+  readonly length: number
+  readonly ttlMillis: number
+  readonly notice: Notice
+}
+
 /** Makes each change whole, so that a server can be sent all its steps at once. */
 export interface RecordStorage<A> extends BaseStorage {
   /** Sets or removes a record, and then deletes its key's token. */
   write(key: string, value: A | undefined, ttlMillis: number, notice: Notice): Effect.Effect<void, StoreError>
+  /** `holdTokens` and then `write`, for a server that can do both in one round trip. */
+  set?(put: Put<A>): Effect.Effect<void, StoreError>
   /** Where there is a log, the tags of the notice are appended to it first. */
   deleteTokens(keys: ReadonlyArray<string>, notice: Notice): Effect.Effect<void, StoreError>
 }

@@ -84,10 +84,16 @@ export class Records<A> {
     const remove = storage.write(key, undefined, 0, notice)
     if (entry === undefined) return remove
     const ttlMillis = expiryOf(entry) - now
-    const put = (payload: unknown): Effect.Effect<void, StoreError> =>
-      Effect.flatMap(storage.holdTokens(this.tokenKeys(entry.tags), ttlMillis + TOKEN_MARGIN_MILLIS), (tokens) =>
-        storage.write(key, this.format(key, entry, payload, tokens), ttlMillis, notice)
+    const put = (payload: unknown): Effect.Effect<void, StoreError> => {
+      const [tokenKeys, tokenMillis] = [this.tokenKeys(entry.tags), ttlMillis + TOKEN_MARGIN_MILLIS]
+      const recordWith = (tokens: ReadonlyArray<string>): A => this.format(key, entry, payload, tokens)
+      return (
+        storage.set?.({ key, tokenKeys, tokenMillis, recordWith, length: String(payload).length, ttlMillis, notice }) ??
+        Effect.flatMap(storage.holdTokens(tokenKeys, tokenMillis), (tokens) =>
+          storage.write(key, recordWith(tokens), ttlMillis, notice)
+        )
       )
+    }
     return Effect.flatMap(this.payloads.encode(entry.value), put).pipe(
       Effect.tapError((error) => (isUnstorable(error) ? remove : Effect.void))
     )

@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs"
 import { NodeFileSystem } from "@effect/platform-node"
 import { Effect, Layer } from "effect"
 import * as FileStore from "effect-cache-store/layers/FileStore"
@@ -9,6 +10,11 @@ export const temporaryDirectory = Effect.flatMap(FileSystem, (fs) => fs.makeTemp
 
 export const openFileStore = (options) => Effect.provide(FileStore.make(options), NodeFileSystem.layer)
 
+/** The rules of the contract write thousands of files, and none is about the disk. */
+const IN_MEMORY = existsSync("/dev/shm") ? { directory: "/dev/shm" } : {}
+
 export const temporaryFileStore = unwrapLayer(
-  Effect.map(temporaryDirectory, (directory) => FileStore.layer({ directory }))
+  Effect.flatMap(FileSystem, (fs) => fs.makeTempDirectoryScoped(IN_MEMORY)).pipe(
+    Effect.map((directory) => FileStore.layer({ directory }))
+  )
 ).pipe(Layer.provide(NodeFileSystem.layer))

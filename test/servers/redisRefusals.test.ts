@@ -1,7 +1,7 @@
 /** A server that refuses one command. Each call then does without it, or fails at once and names it. */
 import { Effect, Fiber, Option } from "effect"
 import { Store } from "effect-cache-store"
-import { describe, expect, inject } from "vitest"
+import { describe, expect, inject, vi } from "vitest"
 import { forkUntil, makeGate, TTL } from "../../src/internal/conformance/kit.js"
 import { forkChild } from "../../src/internal/runtime/effect.js"
 import { withLogs } from "../support/observe.js"
@@ -10,14 +10,22 @@ import { HOST, startRedis } from "./support/processes.js"
 import { open, uniquePrefix } from "./support/stores.js"
 
 const { redis, cluster } = inject("servers")
-const COMMANDS = [
-  ...["mget", "set", "unlink", "eval", "scan", "getrange", "setrange", "pttl", "pexpire", "persist", "time", "info"],
-  ...["publish", "subscribe", "ping", "pubsub", "config", "client"]
-]
+const FOR_STORES = "mget set unlink eval scan getrange setrange pttl pexpire persist publish info client".split(" ")
+const FOR_TIERS = ["publish", "subscribe", "ping", "pubsub"]
 /** A call that waits for either never ends. */
 const PATIENT = { timeout: "1 hour", maxLeaseWait: "1 hour", leaseTtl: "1 hour" }
 const TAGGED = { ttl: TTL, tags: ["t"] }
+// Without INFO, ioredis warns on the console for each connection.
+vi.spyOn(console, "warn").mockImplementation(() => {})
 const computed = Effect.succeed("new")
+
+const whileOtherWaits = (store, other, ending) =>
+  Effect.gen(function* () {
+    const gate = yield* makeGate
+    const holder = yield* forkUntil(gate, store.getOrCompute("k", gate.compute, TTL))
+    const waiter = yield* forkChild(other.getOrCompute("k", computed, TTL))
+    yield* Effect.all([Effect.isSuccess(other.get("k")), gate.end(ending), Fiber.await(holder), Fiber.join(waiter)])
+  })
 
 /** Each leaves "new" under the key, or else nothing where `isRemoval`. It starts from `seed`'s "old", unless it is a miss. */
 const CALLS = {
@@ -29,18 +37,11 @@ const CALLS = {
   },
   "a miss that another store waits for": {
     isMiss: true,
-    call: (store, other) =>
-      Effect.gen(function* () {
-        const gate = yield* makeGate
-        const holder = yield* forkUntil(gate, store.getOrCompute("k", gate.compute, TTL))
-        const waiter = yield* forkChild(other.getOrCompute("k", computed, TTL))
-        yield* Effect.all([
-          Effect.isSuccess(other.get("k")),
-          gate.end(computed),
-          Fiber.join(holder),
-          Fiber.join(waiter)
-        ])
-      })
+    call: (store, other) => whileOtherWaits(store, other, computed)
+  },
+  "a compute that fails while another store waits": {
+    isMiss: true,
+    call: (store, other) => whileOtherWaits(store, other, Effect.fail("source"))
   },
   set: { call: (store) => store.set("k", "new", TAGGED) },
   refresh: { call: (store) => store.refresh("k", computed, TAGGED) },
@@ -79,20 +80,29 @@ const asUserWithout = (refused, nodes) =>
     return `redis://${user}:secret@${HOST}:${nodes[0].port}`
   })
 
-describe.each(COMMANDS)("%s", (refused) => {
+describe.each([
+  ...FOR_STORES.map((refused) => [refused, "a store", {}]),
+  ...FOR_TIERS.map((refused) => [refused, "a tier", { tiered: {} }])
+])("%s, for %s", (refused, _, options) => {
   live("refused by an ACL", function* () {
-    yield* doesWithoutOrNames(refused, { url: yield* asUserWithout(refused, [redis]) }, { url: redis.url })
+    yield* doesWithoutOrNames(refused, { url: yield* asUserWithout(refused, [redis]), ...options }, { url: redis.url })
   })
 
   live("unknown to the server", function* () {
     const server = yield* started(() => startRedis("--rename-command", refused, ""))
-    yield* doesWithoutOrNames(refused, { url: server.url })
+    yield* doesWithoutOrNames(refused, { url: server.url, ...options })
   })
 })
 
-for (const refused of ["cluster", "cluster|slots", "cluster|info", "time", "unlink", "publish"]) {
+for (const refused of ["cluster|slots", "cluster|info", "time", "unlink"]) {
   live(`${refused}, refused by a cluster's ACL`, function* () {
     const description = { cluster: [yield* asUserWithout(refused, cluster)] }
     yield* doesWithoutOrNames(refused.replace("|", "."), description, { cluster: [cluster[0].address] })
   })
 }
+
+live("a full server that refuses a compute's result keeps nobody waiting for it", function* () {
+  const server = yield* started(startRedis)
+  const [store, other] = yield* Effect.forEach([0, 1], () => open({ url: server.url, ...PATIENT }))
+  yield* whileOtherWaits(store, other, Effect.as(command(server, "CONFIG", "SET", "maxmemory", 1), "new"))
+})

@@ -88,6 +88,15 @@ live("a change that meets a slot's new owner is made once more, and stays", func
   expect(lines).toEqual([])
 })
 
+live("a user who may not send ASKING is told so", function* () {
+  const rights = ["on", ">secret", "~*", "+@all", "-asking"]
+  yield* Effect.forEach(nodes, (node) => command(node, "ACL", "SETUSER", "app", ...rights))
+  const store = yield* open({ cluster: [`redis://app:secret@${nodes[0].address}`], prefix: "{asking}", timeout })
+  const move = yield* wait(() => beginMove(new Slots("{asking}").of("")))
+  expect((yield* Effect.flip(store.get("k"))).message).toContain("ASKING")
+  yield* wait(move.finish)
+})
+
 live("a primary's losses are found after the slot of the store's mark has left it", function* () {
   const slots = new Slots("left:~")
   const [store, other] = yield* Effect.forEach(range(2), () => open({ cluster: addresses(), prefix: "left", timeout }))

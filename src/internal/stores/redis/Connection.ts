@@ -14,6 +14,8 @@ export const clientPrefix = (client: Client): string =>
   client.options.keyPrefix || (isCluster(client) ? client.options.redisOptions?.keyPrefix : undefined) || ""
 
 const CLOSED = "Connection is closed."
+const HUNG_UP = "the connection closed"
+const NOT_READY = "the answer to CLUSTER INFO was a refusal, or says that the cluster is down"
 /** An address may lead to a replica for a while, and each new connection costs the calls on the old one. */
 const RECONNECT_INTERVAL_MILLIS = 500
 
@@ -34,13 +36,15 @@ export class Connection {
   /** Whether a tier of this store listens for changes. */
   hasTier = false
   private lastError: unknown
+  /** For an attempt to connect that ends without an error. */
+  private closeReason = HUNG_UP
   private attempt: { promise: Promise<void>; resolve(): void; reject(error: unknown): void } | undefined
   /** The database that the server is known to have selected for the present socket. */
   private selected: number | undefined = undefined
   private selecting: Promise<void> | undefined
   /**
-   * If Sentinel announces a failover while the client is asking it for the primary, the client gives up for good. It
-   * reports that as an error, which it does not when its user closes it.
+   * If Sentinel announces a failover while the client is asking it for the primary, the client gives up for good, and
+   * has to be started again. An error comes first, which tells this apart from a client that its user has closed.
    */
   private isCutShort = false
   private hasBeenReady = false
@@ -57,12 +61,17 @@ export class Connection {
         if (this.isCutShort && client.status === "end") client.connect().catch(() => {})
         this.isCutShort = false
       },
+      connect: () => {
+        // The client gives no reason when a cluster fails its check.
+        if (isCluster(client)) this.closeReason = NOT_READY
+      },
       ready: () => {
+        this.closeReason = HUNG_UP
         this.attempt?.resolve()
         this.attempt = this.lastError = undefined
       },
       close: () => {
-        this.attempt?.reject(this.lastError ?? new Error("the connection closed"))
+        this.attempt?.reject(this.lastError ?? new Error(this.closeReason))
         this.attempt = this.lastError = this.selected = this.selecting = undefined
         this.isCutShort = false
       }
@@ -106,7 +115,7 @@ export class Connection {
     return mayWantTls ? { message: `${trouble.message}; if it wants TLS, use rediss://` } : trouble
   }
 
-  /** When the server refuses its `SELECT`, the client carries on in database 0. Asking again is how to find out. */
+  /** If the server refuses the client's own `SELECT`, the client carries on in database 0. Only a second one shows that. */
   private select(database: number): Promise<void> {
     if (this.selecting !== undefined) return this.selecting
     const selecting: Promise<void> = this.client.select(database).then(

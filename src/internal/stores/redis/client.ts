@@ -82,9 +82,12 @@ const connect = ({ url, cluster }: Options): Client => {
       // A certificate names the host, not its address.
       ...(credentials.tls && { dnsLookup: (host, done) => done(null, host) })
     }
-  ).on("+node", ({ options }: Redis) => {
+  ).on("+node", (node: Redis) => {
+    const { options, asking } = node
     // The node has not connected yet.
     if (options.tls) options.tls = tlsFor(options.host)
+    // The client ignores the answer to its ASKING, so a refusal would end the process as an unhandled rejection.
+    node.asking = () => asking.call(node).catch(() => "OK")
   })
 }
 

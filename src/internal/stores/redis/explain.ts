@@ -43,6 +43,9 @@ export const explain = (cause: unknown, isCluster: boolean): Trouble => {
   if (code === "ERR_SSL_WRONG_VERSION_NUMBER" || code === "ERR_SSL_PACKET_LENGTH_TOO_LONG") {
     return { message: "the server does not speak TLS; use redis://, or the server's TLS port" }
   }
+  if (/^Too many Cluster redirections.*(MOVED|ASK) /.test(said)) {
+    return { message: `the nodes disagree on who has a slot, or one refuses ASKING (${said})` }
+  }
   if (isHangUp(cause)) return { message: "the server closed the connection" }
   if (name === "MaxRetriesPerRequestError") return { message: "the connection closed before the reply" }
   if (said.startsWith("OOM")) return { message: "the server is full (OOM); give it a maxmemory-policy", refused: true }

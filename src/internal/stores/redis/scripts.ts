@@ -41,7 +41,8 @@ local function offsetOf(count) return ${LOG_HEAD_LENGTH} + count % ${LOG_REACH} 
  * records to swap in, where an empty one removes the key. The reply has a string for each hold, swap and read of the log.
  *
  * A time to live of "0" is for ever, and of "" leaves it as it is. Extensions and discards come last, because a full
- * server refuses a script's writes only until it has made one.
+ * server refuses a script's writes only until it has made one. Discards are made even after an error: they end the
+ * heartbeats for which other processes would wait.
  *
  * With `isTimed`, the server's time goes into each new token, so that a client which sends a command again after
  * reconnecting cannot bring an old token back.
@@ -54,6 +55,7 @@ local hex = '[0-9a-f]'
 local tokenPattern = '^' .. string.rep(hex, ${TOKEN_LENGTH})
 local versionPattern = '^ecs1 ' .. string.rep(hex, 8) .. ' ' .. string.rep(hex, ${TOKEN_LENGTH}) .. ' '
 local plan, reply, made = cjson.decode(ARGV[1]), {}, {}
+local isDone, problem = pcall(function()
 for at, hold in ipairs(plan.holds) do
   local head, token = headOf(KEYS[hold[1]]), hold[3]
   if token ~= '' and not string.find(head, tokenPattern) then
@@ -104,7 +106,11 @@ for at, hold in ipairs(plan.holds) do
     if left >= 0 and left < tonumber(ttl) then call('PEXPIRE', key, ttl) end
   end
 end
-for _, at in ipairs(plan.discards) do call('UNLINK', KEYS[at]) end
+end)
+for _, at in ipairs(plan.discards) do
+  if type(redis.pcall('UNLINK', KEYS[at])) == 'table' then redis.pcall('PEXPIRE', KEYS[at], 0) end
+end
+if not isDone then error(problem, 0) end
 return reply`)
 
 /** The argument is the digests. A log that cannot take them, as on a full server, is deleted. */

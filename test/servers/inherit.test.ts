@@ -15,7 +15,7 @@ import { fleetStores, open, uniquePrefix } from "./support/stores.js"
 import { controlTraffic } from "./support/traffic.js"
 
 const servers = inject("servers")
-const PORTS = [servers.redis, ...servers.cluster, ...servers.memcached].map(({ port }) => port)
+const PORTS = [servers.redis, servers.postgres, ...servers.cluster, ...servers.memcached].map(({ port }) => port)
 const LOCAL_TTL = "1 minute"
 
 /** The commands with which the other process outdates the part under `key`. */

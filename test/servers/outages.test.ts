@@ -14,7 +14,7 @@ import { fleetStores, open, SERVERS, uniquePrefix } from "./support/stores.js"
 const AT_ONCE = { concurrency: "unbounded" }
 const OUTAGES = { frozen: ["freeze", "thaw"], "killed and restarted": ["kill", "start"] }
 
-describe.each(Object.entries(SERVERS))("%s", (_, [start, describeStore]) => {
+describe.each(Object.entries(SERVERS))("%s", (name, [start, describeStore]) => {
   for (const [outage, [begin, end]] of Object.entries(OUTAGES)) {
     live(`while it is ${outage}, callers compute once, other calls fail, and then caching resumes`, function* (lines) {
       const server = yield* started(start)
@@ -52,7 +52,8 @@ describe.each(Object.entries(SERVERS))("%s", (_, [start, describeStore]) => {
       expect(handleOf(store).engine.flights.isIdle).toBe(true)
       expect((yield* store.stats).storeErrors).toBeGreaterThan(2000)
       expect(lines.length).toBeLessThan(10)
-      const builtMeanwhile = yield* open(description)
+      // On Effect 3 a `PgClient` cannot be built while its server is down.
+      const builtMeanwhile = name === "PostgreSQL" ? store : yield* open(description)
 
       yield* wait(server[end])
       yield* Effect.all([cachingResumes(store), cachingResumes(builtMeanwhile)])
@@ -63,7 +64,7 @@ describe.each(Object.entries(SERVERS))("%s", (_, [start, describeStore]) => {
   }
 })
 
-describe.each(["Redis", "Memcached"])("%s, behind a network that is cut", (name) => {
+describe.each(["Redis", "Memcached", "PostgreSQL"])("%s, behind a network that is cut", (name) => {
   const [start, describeStore] = SERVERS[name]
 
   live("a reply that comes after its timeout or interruption answers no later request", function* () {

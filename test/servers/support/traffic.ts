@@ -11,7 +11,10 @@ export const controlTraffic = (ports) =>
       let held
       Socket.prototype.write = function (...args) {
         if (!ports.includes(this.remotePort)) return write.apply(this, args)
-        if (/\r\nsubscribe\r\n/i.test(String(args[0]))) subscribers.add(this)
+        if (/\r\nsubscribe\r\n|LISTEN "/i.test(String(args[0]))) subscribers.add(this)
+        // The `pg` package writes one statement in several pieces, which leave together.
+        const isPiece = Buffer.isBuffer(args[0]) && this.writableCorked > 0 && this.writableLength > 0
+        if (isPiece) return write.apply(this, args)
         if (trap?.skip === 0) {
           held = []
           trap.action().finally(() => {

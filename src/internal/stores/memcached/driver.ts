@@ -98,7 +98,7 @@ export const memcachedDriver = (connection: Connection, { name, prefix, timeoutM
       name,
       timeoutMillis,
       explain,
-      bytesRead: () => connection.socket?.bytesRead ?? 0,
+      socket: () => connection.socket,
       // Replies are matched to requests by their order alone, so a late one must find no connection to arrive on.
       onTimeout: () => connection.disconnect()
     },

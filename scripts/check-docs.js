@@ -1,8 +1,9 @@
 // Compiles every example against the built package, and runs it on the major of Effect that it imports. Those that
-// need a server get a real one. `node scripts/check-docs.js docs/http.md` checks one page.
+// need a server get a real one, and blocks of SQL run too. `node scripts/check-docs.js docs/http.md` checks one page.
 import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs"
 import { dirname, join } from "node:path"
 import { tsImport } from "tsx/esm/api"
+import { sqlBlocksIn, startDatabases } from "./docs-database.js"
 import { allPages, examplesIn } from "./examples.js"
 import { HOMES, ROOT } from "./mirror.js"
 import { attempt, TSC } from "./run.js"
@@ -39,6 +40,22 @@ const isTest = ({ code }) => /@effect\/vitest|\/Conformance"/.test(code)
 requirePrograms("redis-server", "memcached")
 const { startMemcached, startRedis } = await tsImport("../test/servers/support/processes.ts", import.meta.url)
 
+const databases = await startDatabases()
+
+/** An example that only exports a query would pass without ever sending it. */
+const checkQueriesRun = (examples) => {
+  for (const { name, code } of examples.filter((example) => /\bsql(<.*>)?`/.test(example.code) && !isTest(example))) {
+    const isRun = code.includes("// prints") || examples.some((other) => other.code.includes(`"./${name}.js"`))
+    if (!isRun) problems.push(`${name} has SQL, but neither says what it prints nor is imported by another example`)
+  }
+}
+
+const checkSqlBlocks = async (page) => {
+  for (const block of sqlBlocksIn(page)) {
+    await databases.run(block).catch(({ message }) => problems.push(`In ${page}, ${block.trim()} failed: ${message}`))
+  }
+}
+
 const checkExamples = async (major, examples) => {
   if (examples.length === 0) return
   const cwd = join(HOMES[major], ".cache/docs")
@@ -64,6 +81,7 @@ const checkExamples = async (major, examples) => {
     await node("compiling", [TSC])
     for (const { name, code } of examples.filter((example) => !isTest(example))) {
       const promisedLines = [...code.matchAll(/\/\/ prints (.*)/g)].map(([, line]) => line)
+      if (/DATABASE_URL|from "\.\//.test(code)) env.DATABASE_URL = await databases.freshUrl()
       await node(name, [`${name}.js`], promisedLines)
     }
     if (examples.some(isTest)) await node("testing", [join(ROOT, VITEST[major]), "run"])
@@ -75,7 +93,10 @@ const checkExamples = async (major, examples) => {
 pages.filter((page) => page.endsWith(".md")).forEach(checkLinks)
 const examples = pages.flatMap(examplesIn)
 const on = (major) => examples.filter((example) => example.major === major)
-await Promise.all([3, 4].map((major) => checkExamples(major, on(major))))
+checkQueriesRun(examples)
+await Promise.all([...[3, 4].map((major) => checkExamples(major, on(major))), ...pages.map(checkSqlBlocks)]).finally(
+  databases.stop
+)
 
 if (problems.length > 0) {
   console.error(problems.join("\n\n"))

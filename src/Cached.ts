@@ -56,6 +56,8 @@ export interface Options<Args extends ReadonlyArray<unknown>, V, S extends Store
   readonly name: string
   /** A store, or an Effect of one. Without it, `Store.Store` is a requirement. */
   readonly store?: S
+  /** Says that `f` does not use the database, so that it is cached inside a transaction as anywhere else. */
+  readonly outsideTransactions?: boolean | undefined
   /** The tags of every entry, or of each. */
   readonly tags?: ReadonlyArray<string> | ((...args: Args) => ReadonlyArray<string>) | undefined
 }

@@ -64,12 +64,14 @@ export const addTags = (tags: Iterable<string>): Effect.Effect<void> => surround
 /**
  * Goes around a database transaction: `Store.aroundTransaction(sql.withTransaction(work))`. Inside it, on every store:
  *
- * - An invalidation takes effect at once, and again when the outermost `aroundTransaction` ends, however it ends.
+ * - An invalidation takes effect at once, and never fails. It is made again when this `aroundTransaction` and each one
+ *   around it ends, however they end.
  * - A miss computes in the caller's own context, shares with nobody and is not stored. `set` and `refresh` only
  *   invalidate.
  * - After its first invalidation, reads bypass the cache, so that the transaction sees its own writes.
  *
- * It fails with a `StoreError` if the effect succeeded and an invalidation could not be made again.
+ * The outermost fails with a `StoreError` if the effect succeeded and an invalidation could not be made again. With
+ * Effect's SQL, `SqlCache.layer` puts every transaction inside one.
  */
 export const aroundTransaction = <A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<A, E | StoreError, R> =>
   transaction.aroundTransaction(effect)

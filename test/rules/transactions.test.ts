@@ -1,7 +1,7 @@
 import { expect } from "@effect/vitest"
 import { Cause, Effect, Fiber } from "effect"
 import { Cached, Store, TTLStore } from "effect-cache-store"
-import { finish, forkUntil, gives, lacks, makeGate, TTL } from "../../src/internal/conformance/kit.js"
+import { diesWith, finish, forkUntil, gives, lacks, makeGate, TTL } from "../../src/internal/conformance/kit.js"
 import { forkDetach, serviceKey } from "../../src/internal/runtime/effect.js"
 import { mapStore } from "../support/backends.js"
 import { KINDS, test, testOn } from "./stores.js"
@@ -38,15 +38,12 @@ test("a repeat that fails does not hide the effect's own failure", function* () 
   yield* gives(endWhileDown(Effect.fail("rolled back")), "rolled back")
 })
 
-test("an invalidation that failed, and was ignored, is still repeated", function* () {
+test("an invalidation that fails does not fail the transaction, and is repeated", function* () {
   let isDown = false
   const store = yield* mapStore((call) => Effect.suspend(() => (isDown ? Effect.fail("down") : call)))
   const gate = yield* makeGate
   isDown = true
-  const transaction = yield* forkUntil(
-    gate,
-    Store.aroundTransaction(Effect.andThen(Effect.flip(store.delete("k")), gate.compute))
-  )
+  const transaction = yield* forkUntil(gate, Store.aroundTransaction(Effect.andThen(store.delete("k"), gate.compute)))
   isDown = false
   yield* Effect.all([store.set("k", "old", TTL), finish(gate, transaction, "committed"), lacks(store, "k")])
 })
@@ -98,4 +95,30 @@ test("invalidating no tags does not make a transaction bypass the cache", functi
   yield* store.set("k", "cached", TTL)
   const read = store.getOrCompute("k", Effect.succeed("computed"), TTL)
   yield* gives(Store.aroundTransaction(Effect.andThen(store.invalidateTags([]), read)), "cached")
+})
+
+test("an inner transaction whose repeat fails does not fail the outer one", function* () {
+  let isDown = true
+  const store = yield* mapStore((call) => Effect.suspend(() => (isDown ? Effect.fail("down") : call)))
+  const recover = Effect.sync(() => {
+    isDown = false
+  })
+  yield* Store.aroundTransaction(Effect.andThen(Store.aroundTransaction(store.delete("k")), recover))
+})
+
+testOn(KINDS, "a fiber that outlives an inner transaction is still in the outer one", function* (store) {
+  const gate = yield* makeGate
+  const miss = Effect.andThen(gate.compute, store.getOrCompute("k", Effect.succeed("uncommitted"), TTL))
+  const work = Effect.flatMap(Store.aroundTransaction(forkDetach(miss)), (late) =>
+    Effect.andThen(gate.end(Effect.void), Fiber.join(late))
+  )
+  yield* Effect.all([gives(Store.aroundTransaction(work), "uncommitted"), lacks(store, "k")])
+})
+
+test("outsideTransactions has to be a boolean", function* () {
+  const options = { name: "rate", ttl: TTL, store: TTLStore.make(), outsideTransactions: "yes" }
+  yield* diesWith(
+    Cached.single(() => Effect.void, options),
+    /outsideTransactions must be true or false/
+  )
 })

@@ -69,6 +69,30 @@ export const transactions: Rules = {
       })
     ),
 
+  "an inner transaction repeats its own invalidations when it ends, and the outer one does again": (kit) =>
+    forEachCase(kit, TWO_CHANGES, (kit, change) =>
+      Effect.gen(function* () {
+        const [inner, outer] = [yield* makeGate, yield* makeGate]
+        const work = Effect.andThen(aroundTransaction(Effect.andThen(change(kit), inner.compute)), outer.compute)
+        const transaction = yield* forkUntil(inner, aroundTransaction(work))
+        yield* Effect.all([readPart(kit), inner.end(Effect.void), outer.started, lacks(partsOf(kit), "part")])
+        yield* Effect.all([readPart(kit), finish(outer, transaction, "committed"), lacks(partsOf(kit), "part")])
+      })
+    ),
+
+  "a function with outsideTransactions is cached in one, with the services that it was built with": ({ store }) =>
+    Effect.gen(function* () {
+      const Connection = serviceKey<string>("Connection")
+      let computes = 0
+      const f = (): Effect.Effect<string, never, string> => Effect.map(Connection, (it) => `${it} ${++computes}`)
+      const options = { name: "outside", ttl: TTL, store, outsideTransactions: true } as const
+      const call = yield* Effect.provideService(Cached.single(f, options), Connection, "pool")
+      const calls = Effect.all([call(), call(), call.refresh(), call()])
+      const work = Effect.andThen(store.delete("unrelated"), gives(calls, ["pool 1", "pool 1", "pool 2", "pool 2"]))
+      yield* Effect.provideService(aroundTransaction(work), Connection, "transaction")
+      yield* gives(call(), "pool 2")
+    }),
+
   "it is repeated however the transaction ends, and the ending is passed on": (kit) =>
     forEachCase(kit, { failure: Effect.fail("no"), defect: dieWith("bug"), interruption: undefined }, (kit, ending) =>
       Effect.gen(function* () {

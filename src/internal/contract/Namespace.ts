@@ -5,7 +5,7 @@ import type { Stats } from "./Store.js"
 
 const MAX_NAME_LENGTH = 1024
 
-const METRIC_PREFIX = "effect_cache_store_"
+export const METRIC_PREFIX = "effect_cache_store_"
 /** From 1 ms to about a minute. */
 const DURATION_BOUNDARIES = Array.from({ length: 17 }, (_, index) => 2 ** index)
 

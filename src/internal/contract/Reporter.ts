@@ -23,7 +23,7 @@ interface Allowance {
 /** Logs the trouble that no caller is told about, at a rate that a log can bear. */
 export class Reporter {
   private readonly allowances = new Map<string, Allowance>()
-  private hasToldOfClosing = false
+  private readonly saidOnce = new Set<string>()
 
   constructor(private readonly storeName: string) {}
 
@@ -52,10 +52,15 @@ export class Reporter {
 
   /** Says, once, that the store is used after it closed. */
   closed(namespace: Namespace): Effect.Effect<void> {
+    return this.once(namespace, CLOSED)
+  }
+
+  /** Warns of a mistake in the program, once in the life of the store. */
+  once(namespace: Namespace, message: string): Effect.Effect<void> {
     return Effect.suspend(() => {
-      if (this.hasToldOfClosing) return Effect.void
-      this.hasToldOfClosing = true
-      return this.warn("closed", 1, namespace, [`${this.storeName}: ${CLOSED}`])
+      if (this.saidOnce.has(message)) return Effect.void
+      this.saidOnce.add(message)
+      return this.warn(message, 1, namespace, [`${this.storeName}: ${message}`])
     })
   }
 

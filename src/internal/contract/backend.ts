@@ -31,6 +31,8 @@ export interface Backend {
   /** `sender` names the subscriber that makes the changes, and so need not be told of them. */
   open(namespace: Namespace, schema: AnySchema | undefined, sender?: string): NamespaceBackend
   invalidateTags(tags: ReadonlyArray<string>, sender?: string): Effect.Effect<void, StoreError>
+  /** Only of tiers: drops the local copies that have these tags, and tells the remote store nothing. */
+  readonly forgetCopies?: (tags: ReadonlyArray<string>) => void
 }
 
 /**

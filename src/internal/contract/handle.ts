@@ -55,6 +55,10 @@ export interface NamespaceHandle {
   notePart(fiber: AnyFiber, part: Entry | undefined, askedAt: Moment): Effect.Effect<void>
   /** What `notePart` is to be told of a flight's result. */
   partOf(fiber: AnyFiber, outcome: Outcome): Entry | undefined
+  /** For tags that the shared backend has had invalidated already: drops what only this process holds of them. */
+  forgetLocally(tags: ReadonlyArray<string>): Effect.Effect<unknown>
+  /** The calls in `effect` behave as if the fiber were in no transaction. */
+  outsideTransactions<A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<A, E, R>
   /** `Store.addTags`. */
   addTags(tags: Iterable<string>): Effect.Effect<void>
   /**

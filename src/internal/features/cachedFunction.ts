@@ -7,7 +7,7 @@ import { guardKey, InputGuard } from "../contract/InputGuard.js"
 import { idOf } from "../contract/idOf.js"
 import type { Job, Request } from "../contract/job.js"
 import { decodeLifetime, decodeTags, type RawOptions } from "../contract/lifetime.js"
-import { bound } from "../contract/options.js"
+import { badOption, bound } from "../contract/options.js"
 import type { Id } from "../data/entry.js"
 import { ABSENT } from "../data/Table.js"
 import { eagerly } from "../runtime/eager.js"
@@ -23,6 +23,7 @@ type Args = ReadonlyArray<unknown>
 export interface ErasedOptions extends RawOptions {
   readonly name: string
   readonly store?: StoreOption
+  readonly outsideTransactions?: unknown
   readonly schema?: AnySchema | undefined
 }
 
@@ -64,7 +65,10 @@ const warm = (
 export const makeCachedFunction = (shape: Shape, options: ErasedOptions): Effect.Effect<unknown, unknown, unknown> =>
   Effect.gen(function* () {
     const { owner, isUnary, keyOf, maxBatchSize } = shape
-    const { tags } = options
+    const { tags, outsideTransactions = false } = options
+    if (typeof outsideTransactions !== "boolean") {
+      throw badOption(owner, "outsideTransactions", "true or false", outsideTransactions)
+    }
     const fixedTags = typeof tags === "function" ? undefined : decodeTags(owner, tags)
     const job: Job = {
       compute: shape.compute,
@@ -89,7 +93,7 @@ export const makeCachedFunction = (shape: Shape, options: ErasedOptions): Effect
       keyOf === undefined ? guardKey(id, key) : undefined
 
     // As `getOrCompute`, this is a hot path: a hit is one step, and builds no request.
-    const call = (input: unknown): Effect.Effect<unknown, unknown> => {
+    const read = (input: unknown): Effect.Effect<unknown, unknown> => {
       try {
         const key = keyFor(input)
         const id = idOf(owner, key)
@@ -103,6 +107,9 @@ export const makeCachedFunction = (shape: Shape, options: ErasedOptions): Effect
         return Effect.die(defect)
       }
     }
+    const placed = (f: typeof read): typeof read =>
+      outsideTransactions ? (input) => handle.outsideTransactions(f(input)) : f
+    const call = placed(read)
     const refresh = (input: unknown): Effect.Effect<unknown, unknown> =>
       eagerly(() => {
         const key = keyFor(input)
@@ -116,7 +123,7 @@ export const makeCachedFunction = (shape: Shape, options: ErasedOptions): Effect
     return Object.assign(withArgs(call), {
       invalidate: withArgs((input) => eagerly(() => store.delete(keyFor(input)))),
       invalidateAll: store.purge,
-      refresh: withArgs(refresh),
+      refresh: withArgs(placed(refresh)),
       stats: store.stats,
       warm: (inputs: Iterable<unknown>, given?: { readonly concurrency?: number | undefined }) =>
         eagerly(() => warm(shape, callWarm, inputs, given?.concurrency ?? DEFAULT_WARM_CONCURRENCY))

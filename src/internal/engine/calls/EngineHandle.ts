@@ -21,6 +21,8 @@ import { type AnyFiber, nowOf, withFiber } from "../../runtime/fiber.js"
 import type { Moment } from "../../runtime/time.js"
 import { hasTracer } from "../../runtime/tracing.js"
 import type { Engine, OpenNamespace } from "../Engine.js"
+import { forgetLocally } from "../invalidation/invalidate.js"
+import { outsideTransactions } from "../invalidation/transaction.js"
 import { partOf, readEntries } from "./read.js"
 import { outcomeOf, refresh } from "./refresh.js"
 import { type Answer, Resolution } from "./resolve.js"
@@ -37,6 +39,7 @@ export class EngineHandle implements NamespaceHandle, OpenNamespace {
   readonly entries: NamespaceBackend
   readonly reporter: Reporter
   readonly addTags = addTags
+  readonly outsideTransactions = outsideTransactions
   readonly detectDependencies = detectDependencies
   private readonly localEntries: NamespaceBackend["localEntries"]
 
@@ -81,6 +84,10 @@ export class EngineHandle implements NamespaceHandle, OpenNamespace {
 
   joinOrStart(job: Job, request: Request, onJoin: () => void): Effect.Effect<Outcome | undefined> {
     return withFiber((fiber) => outcomeOf(this, fiber, job, request, onJoin))
+  }
+
+  forgetLocally(tags: ReadonlyArray<string>): Effect.Effect<unknown> {
+    return forgetLocally(this, tags)
   }
 
   readForCaller(fiber: AnyFiber, lookup: Lookup): Effect.Effect<Entry | undefined, StoreError> {

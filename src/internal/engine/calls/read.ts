@@ -10,7 +10,7 @@ import { chain, chainEither } from "../../runtime/eager.js"
 import { type AnyFiber, nowOf } from "../../runtime/fiber.js"
 import { moment } from "../../runtime/time.js"
 import type { OpenNamespace } from "../Engine.js"
-import { bypassesCache } from "../invalidation/transaction.js"
+import { bypassesCache, withoutWatchedEntries } from "../invalidation/transaction.js"
 import { callBackend } from "./callBackend.js"
 import { inheritorIn, type Surroundings, surroundingsOf, transactionIn } from "./surroundings.js"
 
@@ -27,11 +27,14 @@ export const readEntries = (
   const inheritor = inheritorIn(surroundings)
   const ids = lookups.map(({ id }) => id)
   return chain(inheritor?.beforeRead(fiber, open, ids) ?? Exit.void, () => {
-    if (bypassesCache(transactionIn(surroundings))) return Exit.succeed(lookups.map(() => undefined))
+    const transaction = transactionIn(surroundings)
+    if (bypassesCache(transaction)) return Exit.succeed(lookups.map(() => undefined))
     // A local copy may lag, and an entry that is built on it would outlive the lag.
-    if (inheritor?.mayBeShared && entries.readShared !== undefined)
-      return entries.readShared(lookups, nowOf(fiber), touch)
-    return entries.read(lookups, nowOf(fiber), touch)
+    const reading =
+      inheritor?.mayBeShared && entries.readShared !== undefined
+        ? entries.readShared(lookups, nowOf(fiber), touch)
+        : entries.read(lookups, nowOf(fiber), touch)
+    return withoutWatchedEntries(transaction, reading)
   })
 }
 

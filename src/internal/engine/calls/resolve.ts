@@ -17,7 +17,7 @@ import { batcherOf } from "../flights/Batcher.js"
 import type { Flight } from "../flights/Flight.js"
 import { awaitAll, type Caller, joinOrStart, race } from "../flights/joinOrStart.js"
 import { endBackgroundAt } from "../flights/lifecycle.js"
-import { bypassesCache } from "../invalidation/transaction.js"
+import { mayHaveWritten } from "../invalidation/transaction.js"
 import { partOf, readEntries, reportingErrors } from "./read.js"
 import { inheritorIn, type Surroundings, surroundingsOf, transactionIn } from "./surroundings.js"
 
@@ -110,7 +110,7 @@ export class Resolution implements Caller<unknown, unknown> {
         continue
       }
       request.stale = entry
-      const failure = bypassesCache(transaction) ? undefined : engine.failures.recall(namespace, request.id, now)
+      const failure = mayHaveWritten(transaction) ? undefined : engine.failures.recall(namespace, request.id, now)
       // Inside a transaction a refresh could not be stored, so the caller may as well wait for its result.
       if (freshness === "stale" && transaction === undefined) {
         this.answerWith(index, entry as Entry)

@@ -29,8 +29,13 @@ export interface Dependent {
 }
 
 export interface Transaction {
-  /** How many `aroundTransaction`s are under way in it. At zero it is over, whatever fibers outlive it. */
+  /** At zero it is over, whatever fibers outlive it. An older copy of this package counts its inner ones here. */
   depth: number
+  readonly outer?: Transaction | undefined
+  /** Only where tables are watched: tells the tags of those. */
+  readonly isWatchedTag?: ((tag: string) => boolean) | undefined
+  /** It began inside a SQL transaction that nothing wraps. */
+  readonly isInsideUnwrapped?: boolean
   /** Its invalidations, to be made again: by namespace, and by what they name. */
   readonly invalidations: Map<OpenNamespace, Map<string, Effect.Effect<void, StoreError>>>
 }
@@ -64,8 +69,12 @@ export const announce = (surroundings: Surroundings): void => {
 /** Until a program first inherits or opens a transaction, its hits do not pay for looking. */
 export const isWatched = (fiber: AnyFiber): boolean => watching.hasBegun && surroundingsOf(fiber)?.watchesReads === true
 
-export const transactionIn = (surroundings: Surroundings | undefined): Transaction | undefined =>
-  surroundings?.transaction?.depth ? surroundings.transaction : undefined
+/** The innermost one that is still open. */
+export const transactionIn = (surroundings: Surroundings | undefined): Transaction | undefined => {
+  let transaction = surroundings?.transaction
+  while (transaction?.depth === 0) transaction = transaction.outer
+  return transaction
+}
 
 /** The dependent that wants to hear of reads, if any. */
 export const inheritorIn = (surroundings: Surroundings | undefined): Dependent | undefined =>

@@ -146,9 +146,10 @@ export class FlightTable {
     return this.take(namespaces.flatMap((namespace) => this.byKey.allIn(namespace)))
   }
 
-  takeTags(tags: ReadonlyArray<string>): Array<Flight> {
+  takeTags(tags: ReadonlyArray<string>, only?: (flight: Flight) => boolean): Array<Flight> {
     if (this.byTag.size === 0) return []
     const watchers = new Set(tags.flatMap((tag) => [...(this.byTag.get(tag) ?? [])]))
+    if (only) return this.take([...watchers].flatMap((it) => ("flights" in it ? it.flights : it)).filter(only))
     return [...watchers].flatMap((watcher) => ("flights" in watcher ? this.takeGroup(watcher) : this.take([watcher])))
   }
 

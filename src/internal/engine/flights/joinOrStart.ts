@@ -10,6 +10,7 @@ import { type Launch, runSyncOf, withLaunch } from "../../runtime/fork.js"
 import { realSleep } from "../../runtime/time.js"
 import { surroundingsOf, transactionIn } from "../calls/surroundings.js"
 import type { OpenNamespace } from "../Engine.js"
+import { warnIfUnwrapped } from "../invalidation/transaction.js"
 import { batcherOf } from "./Batcher.js"
 import { Flight, FlightGroup } from "./Flight.js"
 import type { FlightTable } from "./FlightTable.js"
@@ -228,6 +229,8 @@ export const joinOrStart = <A, E>(
     return withLaunch(fiber, job.origin, isInTransaction, (launch) => {
       const waiter = new Waiter(open, caller, launch, restore, isInTransaction, surroundings?.group)
       const entered = open.engine.flights.modify(fiber, (table) => waiter.enter(table, requests))
-      return Effect.flatMap(entered, (canWait) => (canWait ? waiter.startAndWait() : waiter.dieOfCycle()))
+      return Effect.flatMap(warnIfUnwrapped(open, fiber, surroundings, entered), (canWait) =>
+        canWait ? waiter.startAndWait() : waiter.dieOfCycle()
+      )
     })
   })

@@ -11,7 +11,7 @@ import { surroundingsOf, transactionIn } from "../calls/surroundings.js"
 import { type OpenNamespace, storedNamespace } from "../Engine.js"
 import { type Flight, releaseLeases } from "../flights/Flight.js"
 import type { FlightTable } from "../flights/FlightTable.js"
-import { repeatLater } from "./transaction.js"
+import { invalidateInTransaction, warnIfUnwrapped } from "./transaction.js"
 
 export const keyChange = (open: OpenNamespace, id: Id): Change => ({
   _tag: "Key",
@@ -88,6 +88,29 @@ export const replacing = <A>(
   )
 }
 
+/**
+ * A flight that has not begun to compute will read new data, and a lease already knows of the invalidation. Sparing
+ * these keeps a fleet from computing a key once for each process. A remembered failure has no lease to vouch for it.
+ */
+const isUnprotected = ({ group, lease, isLeasedElsewhere }: Flight): boolean =>
+  group.dependencies !== undefined &&
+  !isLeasedElsewhere &&
+  (lease === undefined || group.job.lifetime.failureMillis !== 0)
+
+/** `NamespaceHandle.forgetLocally`. */
+export const forgetLocally = (open: OpenNamespace, tags: ReadonlyArray<string>): Effect.Effect<unknown> =>
+  withFiber((fiber) =>
+    logged(open, { _tag: "Tags", tags }, () =>
+      Effect.map(
+        displace(open, fiber, (table) => table.takeTags(tags, isUnprotected)),
+        () => {
+          open.engine.backend.forgetCopies?.(tags)
+          open.engine.failures.forgetTags(tags)
+        }
+      )
+    )
+  )
+
 type Apply = (now: number) => Effect.Effect<void, StoreError>
 
 /**
@@ -117,13 +140,16 @@ export const invalidate = (
   insteadInTransaction: Apply = apply
 ): Effect.Effect<void, StoreError> =>
   withFiber((fiber) => {
-    const transaction = transactionIn(surroundingsOf(fiber))
+    const surroundings = surroundingsOf(fiber)
+    const transaction = transactionIn(surroundings)
     const isEmpty = what._tag === "Tags" && what.tags.length === 0
-    if (transaction === undefined || isEmpty)
-      return callBackend(open, operation, () => change(open, fiber, what, apply))
+    if (transaction === undefined || isEmpty) {
+      const changed = callBackend(open, operation, () => change(open, fiber, what, apply))
+      return warnIfUnwrapped(open, fiber, surroundings, changed)
+    }
     const invalidation = withFiber((fiber) =>
       callBackend(open, operation, () => change(open, fiber, what, insteadInTransaction))
     )
-    repeatLater(transaction, open, JSON.stringify(tagsOf(what)), invalidation)
-    return invalidation
+    const made = invalidateInTransaction(transaction, open, JSON.stringify(tagsOf(what)), invalidation)
+    return warnIfUnwrapped(open, fiber, surroundings, made)
   })

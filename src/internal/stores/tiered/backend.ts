@@ -161,6 +161,10 @@ export const tieredBackend = (
       const far = backend.open(storedAs, schema, local.name)
       return openNamespace(local, outage, namespace, far.storedAs ?? storedAs, far)
     },
+    forgetCopies: (tags) => {
+      backend.forgetCopies?.(tags)
+      local.onChange({ _tag: "Tags", tags })
+    },
     invalidateTags: (tags) => thenLocally(local, backend.invalidateTags(tags, local.name), { _tag: "Tags", tags })
   }
 }

@@ -1,0 +1,216 @@
+/** Watched tables while the database, the store or the outbox is in trouble. */
+import { expect } from "@effect/vitest"
+import { Effect, Exit, Fiber, Scope } from "effect"
+import { inject } from "vitest"
+import { finish, forkUntil, gives, makeGate, until } from "../../src/internal/conformance/kit.js"
+import { forkChild, provideScope } from "../../src/internal/runtime/effect.js"
+import { metricsOf } from "../support/major.js"
+import { command, live, started, wait } from "./support/effects.js"
+import { startPostgres } from "./support/postgres.js"
+import { startRedis } from "./support/processes.js"
+import { startProxy } from "./support/proxy.js"
+import { open, uniquePrefix } from "./support/stores.js"
+import {
+  DAY,
+  database,
+  openApp,
+  PRODUCT_VIEWS,
+  PRODUCTS,
+  product,
+  products,
+  session,
+  warmShop
+} from "./support/watched.js"
+
+const RAISE = "UPDATE products SET price = price + 1 WHERE id = 1"
+const HIDE_FEED = "ALTER FUNCTION effect_cache_store.read RENAME TO hidden"
+const SHOW_FEED = "ALTER FUNCTION effect_cache_store.hidden RENAME TO read"
+const PRUNE = "UPDATE effect_cache_store.state SET turned_at = '2000-01-01'; SELECT effect_cache_store.prune()"
+
+const comesToSync = (app) => until("it can sync", Effect.map(Effect.exit(app.sync), Exit.isSuccess))
+const comesToGive = (read, rows) =>
+  until(
+    `it reads ${rows}`,
+    Effect.map(read, (got) => got === rows)
+  )
+
+const memberOn = (connection, description, options = {}) =>
+  Effect.flatMap(open({ timeout: "20 seconds", ...description }), (store) =>
+    openApp(connection, products, store, options)
+  )
+
+const onSharedRedis = () => ({ url: inject("servers").redis.url, prefix: uniquePrefix() })
+
+live("while the changes cannot be read, entries are served, with a warning and a growing lag", function* (logs) {
+  const { run, app, recomputed } = yield* warmShop({ pollInterval: "5 millis" })
+  yield* run(`${HIDE_FEED}; ${RAISE}`)
+  const error = yield* Effect.flip(app.sync)
+  expect([error._tag, error.operation]).toEqual(["StoreError", "sync"])
+  const lag = Effect.map(metricsOf("products"), (metrics) => metrics.sql_lag_millis)
+  yield* until(
+    "the lag has grown",
+    Effect.map(lag, (millis) => millis > 100)
+  )
+  yield* gives(app.read(product(1)), "[[10]]")
+  expect(logs[0]).toMatch(/WARN.*cannot be read, so entries may be out of date/)
+  yield* Effect.all([run(SHOW_FEED), gives(recomputed, "1 all")])
+  yield* until(
+    "the lag has shrunk",
+    Effect.map(lag, (millis) => millis < 100)
+  )
+})
+
+live("past maxLag the watched entries go, again and again, though the polls hang", function* () {
+  const { connection, run } = yield* database(PRODUCTS, products)
+  const proxy = yield* started(() => startProxy(connection.port))
+  const options = { pollInterval: "5 millis", maxLag: "30 millis" }
+  const { store } = yield* openApp({ ...connection, port: proxy.port }, products, undefined, options)
+  const [query, tags] = product(1)
+  const read = store.getOrCompute(
+    1,
+    Effect.map(run(query), ([{ price }]) => price),
+    { ttl: DAY, tags }
+  )
+  yield* Effect.all([read, store.set("unwatched", "kept", DAY)])
+  proxy.cut()
+  for (const price of [11, 12]) yield* Effect.andThen(run(RAISE), comesToGive(read, price))
+  yield* gives(store.getOrCompute("unwatched", Effect.void, DAY), "kept")
+  proxy.heal()
+})
+
+live("a process sees its own commit even if the changes cannot be read", function* () {
+  const { run, app } = yield* warmShop()
+  yield* Effect.all([run(HIDE_FEED), app.sql.withTransaction(app.sql.unsafe(RAISE))])
+  yield* gives(app.read(product(1)), "[[11]]")
+})
+
+live("closing the Layer fails the syncs that wait, and those that come later", function* () {
+  const { connection } = yield* database(PRODUCTS, products)
+  const [scope, locker] = [yield* Scope.make(), yield* session(connection)]
+  const { sync } = yield* provideScope(openApp(connection, products), scope)
+  yield* locker("BEGIN; LOCK effect_cache_store.changes")
+  const waiting = yield* forkChild(Effect.flip(sync))
+  yield* until(
+    "the poll waits",
+    Effect.map(
+      locker("SELECT FROM pg_locks WHERE NOT granted AND relation = 'effect_cache_store.changes'::regclass"),
+      (it) => it.rowCount > 0
+    )
+  )
+  yield* Scope.close(scope, Exit.void)
+  expect((yield* Fiber.join(waiting))._tag).toBe("StoreError")
+  expect((yield* Effect.flip(sync)).message).toContain("has closed")
+})
+
+live("pruning loses nothing: a cursor that is too old, or an emptied outbox, outdates the table", function* () {
+  const { connection, run, recomputed } = yield* warmShop()
+  const slow = yield* session(connection)
+  yield* slow("BEGIN; UPDATE products SET price = 0 WHERE id = 2")
+  for (const _ of [1, 2]) yield* Effect.all([run(RAISE), run(PRUNE), gives(recomputed, "1 all")])
+  yield* Effect.all([slow("COMMIT"), run(PRUNE), gives(recomputed, "2 all")])
+
+  yield* Effect.all([run(RAISE), run(PRUNE), run(PRUNE), gives(run("TABLE effect_cache_store.changes"), [])])
+  yield* gives(recomputed, "1 2 all")
+  yield* Effect.all([run(RAISE), run("TRUNCATE effect_cache_store.changes"), gives(recomputed, "1 2 all")])
+})
+
+live("a watcher prunes by itself, and an idle fleet keeps its cache through the turns", function* () {
+  const { connection, run } = yield* database(PRODUCTS, products)
+  const description = onSharedRedis()
+  const recomputed = (yield* memberOn(connection, description)).recomputed(PRODUCT_VIEWS)
+  yield* Effect.all([run(RAISE), recomputed])
+  for (const turn of [1, 2, 3]) {
+    yield* run("UPDATE effect_cache_store.state SET turned_at = '2000-01-01'")
+    yield* memberOn(connection, description)
+    const hasTurned = Effect.map(run("TABLE effect_cache_store.state"), ([state]) => state.turn === turn)
+    yield* Effect.all([until("it has pruned", hasTurned), gives(recomputed, "")])
+  }
+  yield* gives(run("TABLE effect_cache_store.changes"), [])
+})
+
+live("a commit that a crash undid is not served", function* () {
+  const postgres = yield* started(() => startPostgres("wal_writer_delay=10s", "bgwriter_lru_maxpages=0"))
+  const { connection, run } = yield* database(PRODUCTS, products, postgres.connection)
+  const app = yield* openApp(connection, products)
+  yield* Effect.all([run(`SET synchronous_commit = off; ${RAISE}`), app.recomputed(PRODUCT_VIEWS)])
+  yield* Effect.all([wait(postgres.kill), Effect.flip(app.sync), gives(app.read(product(1)), "[[11]]")])
+  yield* Effect.all([wait(postgres.start), run("SELECT pg_current_xact_id()"), comesToSync(app)])
+  yield* gives(app.recomputed(PRODUCT_VIEWS), "1 2 all")
+})
+
+live("two databases with the same tables share a store without resetting each other", function* () {
+  const description = onSharedRedis()
+  const member = Effect.flatMap(database(PRODUCTS, products), ({ connection }) => memberOn(connection, description))
+  const [first, second] = [yield* member, yield* member]
+  yield* Effect.all([first.recomputed(PRODUCT_VIEWS), second.sync, gives(first.recomputed(PRODUCT_VIEWS), "")])
+})
+
+/** A store whose `invalidateTags` runs `hook.around` in its place. The rest of it is untouched. */
+const intercepted = (store, hook) =>
+  Object.assign(Object.create(store), {
+    invalidateTags: (tags) => (hook.around ?? ((it) => it))(store.invalidateTags(tags))
+  })
+
+live("Redis may go back in time at any step of a round", function* () {
+  const { connection, run } = yield* database(PRODUCTS, products)
+  const redis = yield* started(startRedis)
+  const save = command(redis, "SAVE")
+  const rewind = Effect.andThen(wait(redis.kill), wait(redis.start))
+  const reconnected = (store) => until("Redis is back", Effect.map(Effect.exit(store.get("k")), Exit.isSuccess))
+  const store = yield* open({ url: redis.url })
+  const hook = {}
+  const app = yield* openApp(connection, products, intercepted(store, hook))
+  const back = Effect.andThen(rewind, reconnected(store))
+  const steps = {
+    "to before the lease, while it is held": (invalidate) => Effect.andThen(invalidate, back),
+    "to the lease, while it is held": (invalidate) => Effect.all([save, invalidate, back]),
+    "after the round": undefined
+  }
+  for (const [name, around] of Object.entries(steps)) {
+    yield* Effect.all([app.recomputed(PRODUCT_VIEWS), save, run(RAISE)])
+    hook.around = (invalidate) => {
+      hook.around = undefined
+      return around?.(invalidate) ?? invalidate
+    }
+    // A process that is gone by then cannot make its invalidation again.
+    if (around === undefined) yield* Effect.andThen(Effect.scoped(memberOn(connection, { url: redis.url })), back)
+    yield* comesToSync(app)
+    expect([name, yield* app.read(product(1))]).toEqual([name, yield* app.select(product(1)[0])])
+  }
+})
+
+live("a member that stalls with the cursor's lease holds up no other, and causes no repeats", function* () {
+  const { connection, run } = yield* database(PRODUCTS, products)
+  const [description, hook, gate] = [onSharedRedis(), {}, yield* makeGate]
+  const stalled = yield* openApp(connection, products, intercepted(yield* open(description), hook))
+  const recomputed = (yield* memberOn(connection, description)).recomputed(PRODUCT_VIEWS)
+  yield* Effect.all([recomputed, run(RAISE)])
+  hook.around = (invalidate) => Effect.andThen(gate.compute, invalidate)
+  const round = yield* forkUntil(gate, stalled.sync)
+  yield* Effect.all([gives(recomputed, "1 all"), gives(recomputed, "")])
+  yield* Effect.all([run("UPDATE products SET price = 0 WHERE id = 2"), gives(recomputed, "2 all")])
+  yield* finish(gate, round, undefined)
+})
+
+live("a full Redis still takes the invalidations", function* () {
+  const { connection, run } = yield* database(PRODUCTS, products)
+  const redis = yield* started(startRedis)
+  const recomputed = (yield* memberOn(connection, { url: redis.url })).recomputed(PRODUCT_VIEWS)
+  yield* Effect.all([recomputed, command(redis, "CONFIG", "SET", "maxmemory", 1), run(RAISE)])
+  yield* gives(recomputed, "1 all")
+})
+
+live("while the store is down an app starts, its tier follows the writes, and the store catches up", function* () {
+  const { connection, run } = yield* database(PRODUCTS, products)
+  const [description, proxy] = [onSharedRedis(), yield* started(() => startProxy(inject("servers").redis.port))]
+  const other = yield* memberOn(connection, description)
+  yield* other.recomputed(PRODUCT_VIEWS)
+  proxy.cut()
+  const app = yield* memberOn(connection, { ...description, url: proxy.url, timeout: 50, tiered: { outageTtl: DAY } })
+  yield* Effect.all([app.read(product(1)), app.read(product(1)), run(RAISE)])
+  expect([app.computes, (yield* Effect.flip(app.sync)).operation]).toEqual([1, "sync"])
+  yield* gives(app.read(product(1)), "[[11]]")
+  proxy.drop()
+  proxy.heal()
+  yield* Effect.all([comesToSync(app), gives(other.read(product(1)), "[[11]]")])
+})

@@ -1,4 +1,7 @@
-/** `npm run soak [-- PART...]`. Every part is bounded, and seeded by `SEED`. `KEYS` and `ROUNDS` size `keys` and `fleet`. */
+/**
+ * `npm run soak [-- PART...]`. Every part is bounded, and seeded by `SEED`. `KEYS` sizes `keys`, and `ROUNDS` sizes
+ * `fleet`, `failovers` and `gap`. `ONLY` is a pattern for the names of the fleets, or of the checker's mechanisms, to run.
+ */
 import { spawn } from "node:child_process"
 import { once } from "node:events"
 import { mkdtempSync, rmSync } from "node:fs"
@@ -7,7 +10,8 @@ import { join } from "node:path"
 import { requirePrograms } from "../scripts/system-packages.js"
 import { startMemcached, startRedis } from "../test/servers/support/processes.js"
 import { OWN_VERSION } from "../test/servers/support/versions.js"
-import { FLEETS, SYMPTOMS, soakFleet } from "./fleet/run.js"
+import { FAILOVER_FLEETS, FLEETS } from "./fleet/fleets.js"
+import { fleetWithout, SYMPTOMS, soakFleet } from "./fleet/run.js"
 
 const seed = Number(process.env.SEED ?? 1)
 const rounds = Number(process.env.ROUNDS ?? 4)
@@ -22,15 +26,40 @@ const run = async (program, args, env = {}) => {
 
 const node = (args) => run(process.execPath, [...NODE_FLAGS, ...args])
 
-const report = (name, { reads, inherited, added, acknowledged, replayed, shared, unacknowledged, violations }) =>
+const report = (name, verdict) => {
+  const { reads, inherited, added, acknowledged, replayed, shared, unacknowledged, inGap, gaps, violations } = verdict
+  const sorted = gaps.map(Math.round).sort((a, b) => a - b)
+  const ofGaps = `reconnected after ${sorted[sorted.length >> 1]} ms, at most ${sorted.at(-1)}; ${inGap} older values until then`
   console.log(
     [
       `${name}: ${reads} reads, of which ${inherited} inherited and ${added} with added tags came from another process`,
       `${acknowledged} invalidations acknowledged and ${replayed} replayed`,
       `${violations.length} violations`,
-      `exempt: ${shared} shared, ${unacknowledged} unacknowledged`
+      `exempt: ${shared} shared, ${unacknowledged} unacknowledged`,
+      ...(gaps.length > 0 ? [ofGaps] : [])
     ].join("; ")
   )
+}
+
+/** Their members are on both majors, so they run once, in Effect 4's turn. */
+const withFleets = async (soak) => {
+  if (OWN_VERSION !== "Effect 4") return
+  requirePrograms("redis-server", "memcached")
+  const faults = []
+  await soak(faults)
+  if (faults.length > 0) throw new Error(faults.join("\n"))
+}
+
+const isChosen = (name) => new RegExp(process.env.ONLY ?? "").test(name)
+
+const soakAll = (fleets) =>
+  withFleets(async (faults) => {
+    for (const name of Object.keys(fleets).filter(isChosen)) {
+      const verdict = await soakFleet(fleets[name], { rounds, seed })
+      report(name, verdict)
+      faults.push(...verdict.violations.slice(0, 5).map((violation) => `${name}: ${JSON.stringify(violation)}`))
+    }
+  })
 
 const parts = {
   async keys() {
@@ -53,23 +82,17 @@ const parts = {
     }
   },
   outages: () => node(["--import", "tsx", "soak/outages.ts"]),
-  async fleet() {
-    if (OWN_VERSION !== "Effect 4")
-      return console.log("The fleet has members on both majors, and runs in Effect 4's turn")
-    requirePrograms("redis-server", "memcached")
-    const faults = []
-    for (const [name, fleet] of Object.entries(FLEETS)) {
-      const verdict = await soakFleet(fleet, { rounds, seed })
-      report(name, verdict)
-      faults.push(...verdict.violations.slice(0, 5).map((violation) => `${name}: ${JSON.stringify(violation)}`))
-    }
-    for (const without of Object.keys(SYMPTOMS)) {
-      const verdict = await soakFleet(FLEETS.Redis, { seed, without })
-      report(`Redis without ${without}`, verdict)
-      if (verdict.symptoms.length === 0) faults.push(`the checker found nothing wrong without ${without}`)
-    }
-    if (faults.length > 0) throw new Error(faults.join("\n"))
-  },
+  fleet: () => soakAll(FLEETS),
+  failovers: () => soakAll(FAILOVER_FLEETS),
+  gap: () => node(["--import", "tsx", "soak/failoverGap.ts", rounds]),
+  checker: () =>
+    withFleets(async (faults) => {
+      for (const without of Object.keys(SYMPTOMS).filter(isChosen)) {
+        const verdict = await soakFleet(fleetWithout(without), { seed, without })
+        report(`Redis without ${without}`, verdict)
+        if (verdict.symptoms.length === 0) faults.push(`the checker found nothing wrong without ${without}`)
+      }
+    }),
   // Stated limits, and damaged bytes for each format, at a hundred times the length of `npm test`.
   limits: () => run("vitest", ["run", "formats", "limits"], { FUZZ_RUNS: "50000", FUZZ_SEED: String(seed) })
 }

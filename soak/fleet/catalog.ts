@@ -7,6 +7,9 @@ const CALM_COUNT = 8
 
 const range = (length, first = 0) => Array.from({ length }, (_, index) => first + index)
 
+/** The machine's monotonic clock, which all processes share. */
+export const now = () => Number(process.hrtime.bigint()) / 1e6
+
 export const BUSY_KEYS = range(BUSY_COUNT)
 export const CALM_KEYS = range(CALM_COUNT, BUSY_COUNT)
 export const KEYS = [...BUSY_KEYS, ...CALM_KEYS]

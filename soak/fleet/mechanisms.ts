@@ -4,6 +4,7 @@ import { makeStore } from "../../src/internal/engine/calls/StoreImpl.js"
 import { decodeFleetOptions, fleetBackend } from "../../src/internal/remote/fleet/fleetBackend.js"
 import { withRetriedInvalidations } from "../../src/internal/remote/outage/retriedInvalidations.js"
 import { openConnection } from "../../src/internal/stores/redis/client.js"
+import { Journal } from "../../src/internal/stores/redis/failover/Journal.js"
 import { redisStorage } from "../../src/internal/stores/redis/storage.js"
 
 const NOTICE = { change: { _tag: "Key", path: "/", id: "" }, sender: undefined }
@@ -35,7 +36,12 @@ const STEPS_WITHOUT = {
   "the tag log": (storage) => ({
     holdAndReadLog: async (...args) => ({ ...(await storage.holdAndReadLog(...args)), appended: "" })
   }),
-  replay: () => ({})
+  replay: () => ({}),
+  /** No store of this process remembers a change, so none finds one lost in a failover. */
+  marks: () => {
+    Journal.prototype.add = () => {}
+    return {}
+  }
 }
 
 export const openWithout = (mechanism, options) =>

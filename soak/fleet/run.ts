@@ -1,51 +1,24 @@
 /**
- * Four processes, on both majors of Effect and on the released version, use one store through proxies, while members
- * are killed and servers are frozen and cut off.
+ * Four processes, on both majors of Effect and on the released versions, use one store, while members are killed and
+ * servers are frozen, cut off or replaced.
  */
 import { once } from "node:events"
-import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs"
+import { appendFileSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs"
 import { tmpdir } from "node:os"
 import { join } from "node:path"
 import { setTimeout as sleep } from "node:timers/promises"
-import { group, HOST, startCluster, startMemcached, startRedis } from "../../test/servers/support/processes.js"
-import { startProxy } from "../../test/servers/support/proxy.js"
 import { FIRST_VERSION, forkOn, TODAYS_VERSIONS, VERSIONS } from "../../test/servers/support/versions.js"
 import { seeded } from "../random.js"
 import { KEYS } from "./catalog.js"
 import { check } from "./check.js"
+import { startCuttable, startFailingOver } from "./faults.js"
+import { FAILOVER_FLEETS, FLEETS, TIMEOUT_MILLIS } from "./fleets.js"
 
 /** One for each of today's versions, and two that take all versions in turn. */
 const SEATS = TODAYS_VERSIONS.length + 2
-const TIMEOUT_MILLIS = 250
 /** For a soak that ends at its first symptom, which most often comes in the first round. */
 const MAX_ROUNDS = 12
 const ANSWER_MILLIS = 60_000
-const LOCAL_TTL_MILLIS = 100
-/** A tier notices a cut by its timers, which run late when the processes outnumber the cores. */
-const SCHEDULING_MILLIS = 500
-
-const redis = { start: async () => group([await startRedis()]), describe: ([proxy]) => ({ url: proxy.url }) }
-const cluster = {
-  start: startCluster,
-  describe: (proxies, nodes) => ({
-    cluster: proxies.map(({ port }) => ({ host: HOST, port })),
-    natMap: Object.fromEntries(nodes.map((node, index) => [node.address, { host: HOST, port: proxies[index].port }]))
-  })
-}
-const memcached = {
-  start: async () => group([await startMemcached(), await startMemcached()]),
-  describe: (proxies) => ({ servers: proxies.map((proxy) => proxy.address) })
-}
-const subscribed = { tiered: { localTtl: "1 hour" }, delayMillis: 2 * TIMEOUT_MILLIS + SCHEDULING_MILLIS }
-
-export const FLEETS = {
-  Redis: redis,
-  "Redis Cluster": cluster,
-  Memcached: memcached,
-  "tiers over Redis": { ...redis, ...subscribed },
-  "tiers over Redis Cluster": { ...cluster, ...subscribed },
-  "tiers over Memcached": { ...memcached, tiered: { localTtl: LOCAL_TTL_MILLIS }, delayMillis: LOCAL_TTL_MILLIS + 1 }
-}
 
 /** For each mechanism that can be taken out of a fleet on Redis, the violations that have to follow. */
 export const SYMPTOMS = {
@@ -53,8 +26,13 @@ export const SYMPTOMS = {
   "key tokens": ({ kind, invalidation }) => kind === "inherited" && invalidation.isAcknowledged,
   "the tag log": ({ kind, invalidation }) => kind === "added" && invalidation.isAcknowledged,
   replay: ({ kind, member, invalidation }) =>
-    kind === "item" && !invalidation.isAcknowledged && invalidation.member !== member
+    kind === "item" && !invalidation.isAcknowledged && invalidation.member !== member,
+  marks: ({ kind, invalidation }) =>
+    kind === "item" && invalidation.isAcknowledged && invalidation.failover !== undefined
 }
+
+export const fleetWithout = (mechanism) =>
+  mechanism === "marks" ? FAILOVER_FLEETS["failovers with one address"] : FLEETS.Redis
 
 const readHistory = (directory) =>
   readdirSync(directory)
@@ -64,23 +42,12 @@ const readHistory = (directory) =>
     .map((line) => JSON.parse(line))
 
 /** A round has one fault of each kind. With a mechanism to do `without`, the soak ends as soon as that shows. */
-export const soakFleet = async (
-  { start, describe, tiered, delayMillis = 0 },
-  { rounds = MAX_ROUNDS, seed, without }
-) => {
+export const soakFleet = async (fleet, { rounds = MAX_ROUNDS, seed, without }) => {
+  const { tiered, delayMillis = 0 } = fleet
   const random = seeded(seed)
   const pick = (items) => items[Math.floor(random() * items.length)]
   const directory = mkdtempSync(join(tmpdir(), "cache-soak-"))
   for (const key of KEYS) writeFileSync(join(directory, String(key)), "")
-  const servers = await start()
-  const proxies = await Promise.all(servers.nodes.map((node) => startProxy(node.port)))
-  const description = {
-    ...describe(proxies, servers.nodes),
-    tiered,
-    timeout: TIMEOUT_MILLIS,
-    leaseTtl: 500,
-    maxLeaseWait: 3000
-  }
 
   const members = []
   const answerOf = async ({ child, exited }) => {
@@ -94,12 +61,18 @@ export const soakFleet = async (
     for (const { child } of members) child.send(command)
     return Promise.all(members.map(answerOf))
   }
+  const record = (event) => appendFileSync(join(directory, "servers.history"), `${JSON.stringify(event)}\n`)
+  const start = fleet.startReplicated === undefined ? startCuttable : startFailingOver
+  const servers = await start(fleet, { random, pick, tellAll, record })
+  const description = { ...servers.description, tiered, timeout: TIMEOUT_MILLIS, leaseTtl: 500, maxLeaseWait: 3000 }
+
   let started = 0
   const startMember = async (seat) => {
     const version = TODAYS_VERSIONS[seat] ?? VERSIONS[(seed + started) % VERSIONS.length]
     const own = {
       name: `member ${started} on ${version}`,
       seed: seed + started++,
+      isRelease: !TODAYS_VERSIONS.includes(version),
       isFirstRelease: version === FIRST_VERSION
     }
     const settings = {
@@ -107,7 +80,7 @@ export const soakFleet = async (
       directory,
       seat,
       seats: SEATS,
-      without: TODAYS_VERSIONS.includes(version) ? without : undefined,
+      without: own.isRelease ? undefined : without,
       ...own
     }
     const child = await forkOn(version, "soak/fleet/worker.ts", settings)
@@ -115,29 +88,12 @@ export const soakFleet = async (
     await answerOf(members[seat])
   }
 
-  const during = async (begin, end) => {
-    const lasts = sleep(300 + 1200 * random())
-    begin()
-    await Promise.all([tellAll("changeCalmKeys"), lasts.then(end)])
-    await tellAll("recover")
+  const replaceMember = async () => {
+    const seat = pick([...members.keys(), SEATS - 1])
+    members[seat].child.kill("SIGKILL")
+    await members[seat].exited
+    await startMember(seat)
   }
-  const faults = [
-    (proxy) => during(proxy.cut, () => [proxy.drop(), proxy.heal()]),
-    (proxy) => during(() => proxy.cutSome(() => random() < 0.5), proxy.heal),
-    (proxy, node) =>
-      during(
-        ...pick([
-          [node.freeze, node.thaw],
-          [proxy.cut, proxy.heal]
-        ])
-      ),
-    async () => {
-      const seat = pick([...members.keys(), SEATS - 1])
-      members[seat].child.kill("SIGKILL")
-      await members[seat].exited
-      await startMember(seat)
-    }
-  ]
   const verdict = () => {
     const { violations, ...counts } = check(readHistory(directory), delayMillis)
     const symptoms = violations.filter((violation) => violation.type === "read" && SYMPTOMS[without]?.(violation))
@@ -147,9 +103,10 @@ export const soakFleet = async (
   try {
     await Promise.all(Array.from({ length: SEATS }, (_, seat) => startMember(seat)))
     await tellAll("recover")
-    for (const fault of Array(rounds).fill(faults).flat()) {
-      const at = Math.floor(random() * proxies.length)
-      await fault(proxies[at], servers.nodes[at])
+    for (const fault of Array(rounds)
+      .fill([...servers.faults, replaceMember])
+      .flat()) {
+      await fault()
       await sleep(700)
       if (without !== undefined && verdict().symptoms.length > 0) break
     }
@@ -159,7 +116,7 @@ export const soakFleet = async (
     return verdict()
   } finally {
     for (const member of members) member?.child.kill("SIGKILL")
-    await Promise.all([...proxies.map((proxy) => proxy.stop()), servers.stop()])
+    await servers.stop()
     rmSync(directory, { recursive: true })
   }
 }

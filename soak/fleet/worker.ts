@@ -1,6 +1,6 @@
 /**
  * One member of the soaked fleet. The source of truth is a file for each key, whose length is the key's version.
- * Events are appended to the member's history, timed by the machine's monotonic clock, which all processes share.
+ * Events are appended to the member's history.
  *
  * A cached value is a list of facts, `{ key, version, kind, sources }`. Its `sources` name the `set` or the computes
  * that the fact went through, the outermost first.
@@ -14,10 +14,12 @@ import { catchAll, catchCause, isInterruptedOnly } from "../../src/internal/runt
 import { quietly } from "../../test/servers/support/quietly.js"
 import { open, ownClient } from "../../test/servers/support/stores.js"
 import { seeded } from "../random.js"
-import { BUSY_KEYS, CALM_KEYS, isCalm, isSearch, KEYS, lifetimeOf, namespaceOf, tagOf, VIEWS } from "./catalog.js"
+import { BUSY_KEYS, CALM_KEYS, isCalm, isSearch, KEYS, lifetimeOf, namespaceOf, now, tagOf, VIEWS } from "./catalog.js"
 import { openWithout } from "./mechanisms.js"
 
-const { description, directory, seat, seats, name, seed, isFirstRelease, without } = JSON.parse(process.argv[2])
+const { description, directory, seat, seats, name, seed, isRelease, isFirstRelease, without } = JSON.parse(
+  process.argv[2]
+)
 const READERS_OF_EACH_KIND = 3
 /** At least. On a slow machine changes would otherwise leave no entry standing for long enough to be read. */
 const READS_PER_CHANGE = 30
@@ -37,7 +39,6 @@ const pickMostlyBusy = (items, keyOf) => {
 const pickKey = () => pickMostlyBusy(KEYS, (key) => key)
 const pickView = () => pickMostlyBusy(VIEWS, ({ keys }) => keys[0])
 const pause = (least, most) => Effect.suspend(() => Effect.sleep(least + Math.floor(random() * (most - least))))
-const now = () => Number(process.hrtime.bigint()) / 1e6
 
 let asked = 0
 let sources = 0
@@ -121,7 +122,7 @@ const readersOf = (root) => {
     const neighbour = pick(KEYS.filter((other) => namespaceOf(other) === namespaceOf(key)))
     return items(random() < 0.8 || neighbour === key ? [key] : [key, neighbour])
   }
-  // The released version cannot build a view, but must not be given an outdated one.
+  // The first release cannot build a view, but must not be given an outdated one.
   const lookAtView = () =>
     Effect.match(views.get(pickView().name), { onSuccess: Option.getOrUndefined, onFailure: () => undefined })
 
@@ -147,7 +148,7 @@ const change = (root, key) =>
       tag: () => root.invalidateTags([tagOf(key)]),
       purge: () => space.purge
     }
-    const event = { key, version: fact.version, way, source, isFirstRelease, began: now() }
+    const event = { key, version: fact.version, way, source, isRelease, isFirstRelease, began: now() }
     return Effect.map(Effect.isSuccess(invalidations[way]()), (isAcknowledged) =>
       record("changed", { ...event, isAcknowledged })
     )
@@ -164,6 +165,14 @@ const recover = (root) =>
       }
       yield* Effect.sleep(20)
     }
+  })
+
+/** Waits for the store's first answer. On a cluster that has to come from every node, so it is an invalidation's. */
+const reconnect = (root) =>
+  Effect.gen(function* () {
+    const probe = description.cluster === undefined ? root.get("never stored") : root.invalidateTags(UNUSED_TAGS)
+    while (!(yield* Effect.isSuccess(probe))) yield* Effect.sleep(5)
+    record("reconnected", { isRelease })
   })
 
 const program = Effect.gen(function* () {
@@ -187,7 +196,8 @@ const program = Effect.gen(function* () {
 
   const commands = {
     changeCalmKeys: Effect.forEach(calm, (key) => change(root, key), { concurrency: "unbounded" }),
-    recover: recover(root)
+    recover: recover(root),
+    reconnect: reconnect(root)
   }
   process.on("message", (command) => Effect.runPromise(quietly(commands[command])).then(() => process.send("done")))
   process.send("ready")

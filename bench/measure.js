@@ -3,7 +3,7 @@ import { Effect } from "effect"
 import { measure } from "mitata"
 import { seeded } from "../soak/random.js"
 
-const ROUNDS = 21
+const ROUNDS = Number(process.env.ROUNDS ?? 21)
 const NANOS_PER_ROUND = 100e6
 
 export const median = (numbers) => numbers.toSorted((a, b) => a - b)[numbers.length >> 1]

@@ -4,6 +4,7 @@ import {
   comesToHold,
   failsWith,
   forkMisses,
+  forkUntil,
   gives,
   holds,
   lacks,
@@ -14,8 +15,10 @@ import {
 } from "../../src/internal/conformance/kit.js"
 import { forkChild } from "../../src/internal/runtime/effect.js"
 import { range } from "../support/observe.js"
-import { live } from "./support/effects.js"
-import { fleetStores, open, uniquePrefix } from "./support/stores.js"
+import { live, started } from "./support/effects.js"
+import { HOST } from "./support/processes.js"
+import { startProxy } from "./support/proxy.js"
+import { fleetStores, open, SERVERS, uniquePrefix } from "./support/stores.js"
 
 describe.each(Object.entries(fleetStores(inject("servers"))))("two stores on %s", (_, address) => {
   /** A lease that is not ended properly would outlast the test. */
@@ -53,6 +56,24 @@ describe.each(Object.entries(fleetStores(inject("servers"))))("two stores on %s"
     const { gate } = yield* computing(a, "k")
     yield* Effect.all([gives(b.getOrCompute("k", Effect.succeed("b"), TTL), "b"), lacks(a, "k")])
     yield* Effect.all([gate.end(Effect.succeed("a")), comesToHold(b, "k", "a")])
+  })
+
+  live("a waiter computes without storing once the lease has changed hands twice with no result", function* () {
+    const prefix = uniquePrefix()
+    const [[a, b], [waiter]] = [yield* pair({ prefix }), yield* pair({ prefix })]
+    // A refresh takes the lease from its holder in one step, as a newer caller does between two of the waiter's polls.
+    const takeOver = (store) =>
+      Effect.flatMap(makeGate, (gate) => Effect.as(forkUntil(gate, store.refresh("k", gate.compute, TTL)), gate))
+    yield* takeOver(a)
+    const patient = yield* forkMisses(waiter, 1, waiter.getOrCompute("k", unreachable, TTL))
+    yield* Effect.sleep(100)
+    const second = yield* takeOver(b)
+    yield* Effect.all([Effect.sleep(400), second.end(Effect.succeed("second")), gives(Fiber.join(patient), "second")])
+
+    yield* Effect.all([a.delete("k"), takeOver(a)])
+    const forEver = Effect.forever(Effect.forEach([b, a], (store) => Effect.delay(takeOver(store), 20)))
+    yield* gives(Effect.raceFirst(waiter.getOrCompute("k", Effect.succeed("own"), TTL), forEver), "own")
+    yield* lacks(waiter, "k")
   })
 
   live("a batch publishes the keys it leased before it waits for the rest", function* () {
@@ -134,3 +155,49 @@ describe.each(Object.entries(fleetStores(inject("servers"))))("two stores on %s"
     yield* holds(inner, "k", 1)
   })
 })
+
+const { redis, memcached, postgres } = inject("servers")
+
+describe.each(Object.entries({ Redis: redis, Memcached: memcached[0], PostgreSQL: postgres }))(
+  "on %s",
+  (name, { port }) => {
+    live("a waiter's polls do not download the stale entry again, and still see the lease end", function* () {
+      let [requests, downloaded] = [0, 0]
+      const proxy = yield* started(() =>
+        startProxy(port, (to, bytes, isAnswer) => {
+          if (isAnswer) downloaded += bytes.length
+          else requests++
+          to.write(bytes)
+        })
+      )
+      const options = { prefix: uniquePrefix(), leaseTtl: "1 hour", maxLeaseWait: "1 hour", timeout: "10 seconds" }
+      const at = (server) => open({ ...SERVERS[name][1](server), ...options })
+      const holder = yield* at({ port, address: `${HOST}:${port}`, url: `redis://${HOST}:${port}` })
+      const waiter = yield* at(proxy)
+      const stale = "x".repeat(600_000)
+      const endings = {
+        result: (gate) => gate.end(Effect.succeed("new")),
+        failure: (gate) => gate.end(Effect.fail("no")),
+        set: () => holder.set("set", "new", TTL),
+        tag: () => holder.invalidateTags(["tag"])
+      }
+      for (const [key, end] of Object.entries(endings)) {
+        const lifetime = { ttl: TTL, tags: [key] }
+        yield* holder.set(key, stale, { ...lifetime, ttl: 0, staleIfError: TTL })
+        const gate = yield* makeGate
+        yield* forkUntil(gate, holder.getOrCompute(key, gate.compute, lifetime))
+        const start = downloaded
+        yield* waiter.peek(key)
+        const [oneRead, before] = [downloaded - start, downloaded]
+        const caller = yield* forkMisses(waiter, 1, waiter.getOrCompute(key, Effect.succeed("new"), lifetime))
+        const polled = requests + 12
+        yield* until(
+          "it has polled several times",
+          Effect.sync(() => requests > polled)
+        )
+        expect((downloaded - before) / oneRead).toBeCloseTo(1, 1)
+        yield* Effect.all([end(gate), gives(Fiber.join(caller), "new")])
+      }
+    })
+  }
+)

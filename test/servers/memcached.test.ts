@@ -1,20 +1,22 @@
 import { execFileSync } from "node:child_process"
+import { EventEmitter } from "node:events"
 import { writeFileSync } from "node:fs"
 import { inspect } from "node:util"
 import { Config, Effect, Fiber } from "effect"
 import { Store } from "effect-cache-store"
 import * as MemcachedStore from "effect-cache-store/layers/MemcachedStore"
-import { expect, inject, vi } from "vitest"
-import { diesWith, gives, holds, lacks, makeGate, TTL, until } from "../../src/internal/conformance/kit.js"
+import { expect, inject, it, vi } from "vitest"
+import { diesWith, gives, holds, lacks, makeGate, TTL, unreachable, until } from "../../src/internal/conformance/kit.js"
 import { heartbeatKey } from "../../src/internal/remote/records/layout.js"
 import { versionOf } from "../../src/internal/remote/records/record.js"
 import { forkChild } from "../../src/internal/runtime/effect.js"
+import { gatherValues } from "../../src/internal/stores/memcached/gatherValues.js"
 import { temporaryDirectory } from "../support/files.js"
 import { held, range } from "../support/observe.js"
-import { live, started, wait } from "./support/effects.js"
+import { cachingResumes, live, started, wait } from "./support/effects.js"
 import { memcachedCommand as command } from "./support/memcached.js"
 import { HOST, startMemcached } from "./support/processes.js"
-import { startProxy } from "./support/proxy.js"
+import { startProxy, startSlowProxy } from "./support/proxy.js"
 import { open, uniquePrefix } from "./support/stores.js"
 
 const [shared] = inject("servers").memcached
@@ -122,6 +124,80 @@ live(
     for (const node of nodes) expect(yield* command(node, "stats")).toContain("STAT cmd_flush 0")
   }
 )
+
+const MEGABYTE = 2 ** 20
+
+live(
+  "a large value crosses a slow link with no timeout, and the bytes copied to read it are in proportion",
+  function* () {
+    const node = yield* started(() => startMemcached("-I", "32m", "-m", 256))
+    const link = yield* started(() => startSlowProxy(node.port, 10 * MEGABYTE))
+    const store = yield* open({ servers: [link.address], timeout: 500 })
+    const large = "\r\n".repeat(8 * MEGABYTE)
+    yield* Effect.all([cachingResumes(store), store.set("other", 1, TTL)])
+    const hits = Effect.forever(
+      Effect.andThen(gives(store.getOrCompute("other", unreachable, TTL), 1), Effect.sleep(20))
+    )
+    yield* Effect.raceFirst(store.set("large", large, TTL), hits)
+
+    const concat = vi.spyOn(Buffer, "concat")
+    const found = yield* store.get("large")
+    const copied = concat.mock.results.reduce((sum, { value }) => sum + value.length, 0)
+    concat.mockRestore()
+    expect(found.value === large).toBe(true)
+    expect(copied).toBeLessThan(4 * large.length)
+  }
+)
+
+it("replies reach the client unchanged however they are cut up, and only the middle of a value is held back", () => {
+  const replies = ["STORED\r\n", "VALUE a 0 16\r\n", "VALUE b 0 99\r\n\r\n\r\n", "VALUE c 0 0\r\n", "\r\n", "END\r\n"]
+  const bytes = Buffer.from(replies.join(""))
+  const [valueStart, valueEnd] = [2, 3].map((count) => replies.slice(0, count).join("").length)
+  for (let size = 1; size <= bytes.length; size++) {
+    let delivered = ""
+    const socket = new EventEmitter().on("data", (chunk) => {
+      delivered += chunk
+    })
+    gatherValues(socket)
+    for (let at = 0; at < bytes.length; at += size) {
+      socket.emit("data", bytes.subarray(at, at + size))
+      const isMiddle = at >= valueStart && at + size < valueEnd
+      if (at < valueEnd) expect(delivered.length < Math.min(at + size, bytes.length)).toBe(isMiddle)
+    }
+    expect(delivered).toBe(String(bytes))
+  }
+})
+
+for (const verb of ["get", "mg", "set", "add", "cas", "append", "delete"]) {
+  live(
+    `a server that does not know "${verb}" fails the calls that need it at once, and the error names it`,
+    function* (lines) {
+      const unknown = new RegExp(`(?<=^|\\n)${verb} `, "g")
+      const proxy = yield* started(() =>
+        startProxy(shared.port, (to, bytes, isAnswer) =>
+          to.write(isAnswer ? bytes : String(bytes).replace(unknown, "no "))
+        )
+      )
+      // A call that waited for any of these would outlast the test.
+      const patient = { prefix: uniquePrefix(), timeout: "1 hour", leaseTtl: "1 hour", maxLeaseWait: "1 hour" }
+      const [store, healthy] = [
+        yield* open({ servers: [proxy.address], ...patient }),
+        yield* open({ servers, ...patient })
+      ]
+      const options = { ttl: TTL, tags: ["t"] }
+      yield* healthy.getOrCompute("tagged", Effect.succeed(1), options)
+      for (const value of [1, 1]) yield* gives(store.getOrCompute("k", Effect.succeed(value), options), value)
+      const calls = [store.set("k", 2, options), store.get("k"), store.delete("k"), store.invalidateTags(["t"])]
+      const errors = yield* Effect.forEach(calls, (call) =>
+        Effect.match(call, { onSuccess: () => "", onFailure: (error) => error.message })
+      )
+      const said = [...errors, ...lines].filter((text) => text !== "").map((text) => text.replaceAll("\\", ""))
+      if (verb === "append") yield* lacks(healthy, "tagged")
+      expect(said.length).toBeGreaterThan(0)
+      for (const text of said) expect(text).toContain(`refused "${verb}"`)
+    }
+  )
+}
 
 live("layerConfig takes Configs", function* () {
   const layer = MemcachedStore.layerConfig({ servers: Config.succeed(servers), prefix: "p".repeat(150) })

@@ -102,8 +102,11 @@ export const tagsReliedOn = (
   replaced: Pick<Entry, "tags"> | undefined
 ): ReadonlyArray<string> => (replaced?.tags.length ? [...new Set([...own, ...replaced.tags])] : own)
 
+/** `isFutile`: the claimant has seen the lease change hands with no result, and had better compute without it. */
 export type Claim =
-  { readonly _tag: "Fresh"; readonly entry: Entry; readonly asOf: Moment } | { readonly _tag: "Busy" } | Lease
+  | { readonly _tag: "Fresh"; readonly entry: Entry; readonly asOf: Moment }
+  | { readonly _tag: "Busy"; readonly isFutile?: boolean }
+  | Lease
 
 /** What a compute has relied on so far, for a lease that ends with no entry to tell: its `asOf` covers these too. */
 export type ReliedOn = Pick<Entry, "tags" | "tokens">

@@ -9,7 +9,7 @@ import type { Read } from "./transport/coalesce.js"
 
 /** Times to live are positive, and `Infinity` is for ever. Every call has a deadline. */
 export interface BaseStorage {
-  /** A key that is missing gives `undefined` or `null`. */
+  /** A key that is missing gives `undefined` or `null`. One whose node failed may give its `StoreError`. */
   readonly getMany: Read<unknown>
   /** Keeps each token for at least `ttlMillis` more, making a new one where there is none, and gives them. */
   holdTokens(keys: ReadonlyArray<string>, ttlMillis: number): Effect.Effect<ReadonlyArray<string>, StoreError>
@@ -102,17 +102,24 @@ export interface Swap {
 /** `outdated` is for a guard that failed, and `lost` for a record of another version. */
 export type SwapResult = "swapped" | "outdated" | "lost"
 
+/** A token whose node did not answer, while the others did. */
+export interface Unreachable {
+  readonly key: string
+  readonly error: StoreError
+}
+
 /** The steps of a lease. They are on the path of a miss, so they speak in promises, which reject with `StoreError`. */
 export interface LeaseSteps {
   /** Holds the heartbeat, the tokens and the log, and then swaps the lease in, unless the record has changed. */
   take(bid: Bid): Promise<Grant | undefined>
-  swap(swap: Swap, guards: ReadonlyArray<Guard>): Promise<SwapResult>
+  /** Nothing is swapped if a guard is unreachable. All the other guards then hold. */
+  swap(swap: Swap, guards: ReadonlyArray<Guard>): Promise<SwapResult | Unreachable>
   /** As `holdTokens`, and then reads what was appended to the log after `position`, if it reaches that far back. */
   holdAndReadLog(
     keys: ReadonlyArray<string>,
     ttlMillis: number,
     position: LogPosition
-  ): Promise<{ readonly tokens: ReadonlyArray<string>; readonly appended: string | undefined }>
+  ): Promise<{ readonly tokens: ReadonlyArray<string | Unreachable>; readonly appended: string | undefined }>
 }
 
 /** What is done to one key. Calls of one turn of the event loop share their commands. */

@@ -66,7 +66,7 @@ const accept = (
   } else if (flight.kind === "background" && flight.waiters === 0) {
     // Another process is refreshing the entry already.
     flight.outcome = { exit: Exit.void, asOf: NEVER }
-  } else if (patienceMillis(open, waitedMillis) > 0 && flight.kind !== "impatient") {
+  } else if (patienceMillis(open, waitedMillis) > 0 && flight.kind !== "impatient" && !answer.isFutile) {
     flight.isLeasedElsewhere = true
   } else {
     flight.gaveUp = true

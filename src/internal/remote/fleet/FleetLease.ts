@@ -13,9 +13,10 @@ import { type Moment, moment, NEVER } from "../../runtime/time.js"
 import { tagKey } from "../records/layout.js"
 import { isUnstorable, type Records } from "../records/Records.js"
 import type { StoredEntry } from "../records/record.js"
-import type { Guard, SharedStorage, SwapResult } from "../storage.js"
+import type { Guard, SharedStorage, SwapResult, Unreachable } from "../storage.js"
 import type { remoteCalls } from "../transport/Circuit.js"
 import type { Heartbeat, Heartbeats } from "./Heartbeats.js"
+import { holdAll } from "./stepwise.js"
 import type { TokensReliedOn } from "./TokensReliedOn.js"
 import { type LogPosition, mentionsAny } from "./tagLog.js"
 
@@ -24,6 +25,14 @@ export interface Fleet {
   readonly storage: SharedStorage
   readonly heartbeats: Heartbeats
   readonly call: ReturnType<typeof remoteCalls>
+}
+
+/** The namespace in which a lease is taken. */
+export interface LeaseSite {
+  readonly fleet: Fleet
+  readonly records: Records<string>
+  /** How long its latest compute took in this process. */
+  computeMillis: number
 }
 
 /** What is to take the place of the lease. Without an entry, the key is left empty. */
@@ -43,13 +52,15 @@ export const millisLeft = (entry: Omit<Entry, "value"> | undefined, now: number)
 /** Its promises never reject: what goes wrong is part of the `Ending`. */
 export class FleetLease implements Lease {
   readonly _tag = "Lease"
+  private readonly fleet: Fleet
+  private readonly records: Records<string>
+  private readonly takenAt = performance.now()
   private ending: Promise<Ending> | undefined = undefined
   /** Every check of the ending is sent after this moment, so one that passes vouches for all that came before it. */
   private checkedAt: Moment = NEVER
 
   constructor(
-    private readonly fleet: Fleet,
-    private readonly records: Records<string>,
+    private readonly site: LeaseSite,
     private readonly claimant: Claimant,
     private readonly key: string,
     private readonly heartbeat: Heartbeat,
@@ -57,10 +68,15 @@ export class FleetLease implements Lease {
     private readonly position: LogPosition,
     /** The entry that stays readable during the compute, and is put back if there is no result. */
     private readonly previous: StoredEntry | undefined
-  ) {}
+  ) {
+    this.fleet = site.fleet
+    this.records = site.records
+  }
 
   readonly holdTokens = (tags: ReadonlyArray<string>): Effect.Effect<ReadonlyArray<string>, StoreError> =>
-    this.tokensReliedOn.hold(this.fleet.storage, tags, this.heartbeat.keepMillis)
+    this.tokensReliedOn.hold(tags, (keys) =>
+      this.fleet.call("cache.token", () => holdAll(this.fleet.storage, keys, this.heartbeat.keepMillis))
+    )
 
   settle(entry: Entry | undefined, now: number, reliedOn: ReliedOn = NOTHING_RELIED_ON): Effect.Effect<Ending> {
     if (entry === undefined) return this.end({}, reliedOn, now)
@@ -78,6 +94,7 @@ export class FleetLease implements Lease {
   /** Without a result, the previous entry is put back. */
   private end(result: Result | undefined, reliedOn: ReliedOn, now: number): Effect.Effect<Ending> {
     const ended = this.fleet.call("cache.swap", () => {
+      this.site.computeMillis = performance.now() - this.takenAt
       if (this.ending !== undefined) return this.ending.then((ending) => this.repeat(ending, reliedOn))
       this.checkedAt = moment()
       this.ending = this.finish(this.claimant.current ? result : undefined, reliedOn, now)
@@ -102,8 +119,11 @@ export class FleetLease implements Lease {
     const addedKeys = added.map(tagKey)
     return this.fleet.storage.holdAndReadLog(addedKeys, this.heartbeat.keepMillis, this.position).then(
       ({ tokens, appended }) => {
-        this.tokensReliedOn.addAll(addedKeys, tokens)
-        return mentionsAny(appended, added) ? this.giveUp(now) : this.conclude(result, keys, now)
+        if (mentionsAny(appended, added)) return this.giveUp(now)
+        const unreachable = tokens.find((token) => typeof token === "object")
+        if (unreachable !== undefined) return this.withoutToken(unreachable, now, true)
+        this.tokensReliedOn.addAll(addedKeys, tokens as ReadonlyArray<string>)
+        return this.conclude(result, keys, now)
       },
       (error) => this.failed(error)
     )
@@ -112,12 +132,35 @@ export class FleetLease implements Lease {
   private conclude(result: Result | undefined, keys: ReadonlyArray<string>, now: number): Promise<Ending> {
     if (this.tokensReliedOn.hasConflict) return this.giveUp(now)
     if (result !== undefined) return this.replace(result, keys, now)
-    return this.putBack(now, this.tokensReliedOn.guards([], 0)).then(
+    return this.leaveAsItWas(now, this.tokensReliedOn.guards([], 0), undefined)
+  }
+
+  /** Puts the previous entry back. If the guards hold and the lease still stands, the result is good for callers. */
+  private leaveAsItWas(now: number, guards: ReadonlyArray<Guard>, error: StoreError | undefined): Promise<Ending> {
+    return this.putBack(now, guards).then(
       (outcome) => {
         if (outcome === "outdated") return this.giveUp(now)
-        return outcome === "swapped" ? { asOf: this.checkedAt, stored: false } : UNVOUCHED
+        if (typeof outcome === "object") return this.withoutToken(outcome, now, false)
+        return { asOf: outcome === "swapped" ? this.checkedAt : NEVER, stored: false, error }
       },
       (error) => this.failed(error)
+    )
+  }
+
+  /**
+   * Nothing can be stored while a token's node is down. As in any outage, callers share the result, unless the nodes
+   * that do answer show it to be out of date.
+   */
+  private withoutToken({ key, error }: Unreachable, now: number, checksOthers: boolean): Promise<Ending> | Ending {
+    const { storage } = this.fleet
+    const down = storage.nodeOf(key)
+    if (down === storage.nodeOf(this.key)) return this.failed(error)
+    if (this.tokensReliedOn.hasConflict) return this.giveUp(now)
+    const others = checksOthers ? this.tokensReliedOn.guards([], 0) : []
+    return this.leaveAsItWas(
+      now,
+      others.filter((guard) => storage.nodeOf(guard.key) !== down),
+      error
     )
   }
 
@@ -130,6 +173,7 @@ export class FleetLease implements Lease {
     return this.swap(entry && records.format(key, entry, payload, tokens), ttlMillis, claimant.forced, guards).then(
       (outcome) => {
         if (outcome === "outdated") return this.giveUp(now)
+        if (typeof outcome === "object") return this.withoutToken(outcome, now, false)
         if (outcome === "lost") return { ...UNVOUCHED, error: error ?? this.lapse() }
         const stored = entry && records.reader.withTokens(entry, tokens)
         const ending = { asOf: this.checkedAt, stored: error === undefined, entry: stored, error }
@@ -157,7 +201,7 @@ export class FleetLease implements Lease {
     )
   }
 
-  private putBack(now: number, guards: ReadonlyArray<Guard>): Promise<SwapResult> {
+  private putBack(now: number, guards: ReadonlyArray<Guard>): Promise<SwapResult | Unreachable> {
     const { key, previous, records } = this
     const ttlMillis = millisLeft(previous, now)
     const next =
@@ -170,7 +214,7 @@ export class FleetLease implements Lease {
     ttlMillis: number,
     deletesKeyToken: boolean,
     guards: ReadonlyArray<Guard>
-  ): Promise<SwapResult> {
+  ): Promise<SwapResult | Unreachable> {
     const { key, heartbeat, fleet } = this
     const onSent = (): void => fleet.heartbeats.leave(key, heartbeat)
     return fleet.storage.swap({ key, version: heartbeat.version, next, ttlMillis, deletesKeyToken, onSent }, guards)

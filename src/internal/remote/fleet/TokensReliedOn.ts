@@ -4,7 +4,7 @@ import type { ReliedOn } from "../../contract/backend.js"
 import { isHiddenTag } from "../../contract/dependencies.js"
 import type { StoreError } from "../../contract/StoreError.js"
 import { tagKey } from "../records/layout.js"
-import type { BaseStorage, Guard } from "../storage.js"
+import type { Guard } from "../storage.js"
 
 /** The tokens on which the result of one compute relies. It is out of date as soon as any of them has changed. */
 export class TokensReliedOn {
@@ -30,14 +30,13 @@ export class TokensReliedOn {
 
   /** `Lease.holdTokens`. A token that is relied on already costs no call: were it gone, the end would show that. */
   hold(
-    storage: BaseStorage,
     tags: ReadonlyArray<string>,
-    ttlMillis: number
+    holdKeys: (keys: ReadonlyArray<string>) => Effect.Effect<ReadonlyArray<string>, StoreError>
   ): Effect.Effect<ReadonlyArray<string>, StoreError> {
     const keys = tags.map(tagKey)
     const missing = keys.filter((key) => !this.tokens.has(key))
     if (missing.length === 0) return Exit.succeed(this.tokensOf(keys))
-    return Effect.map(storage.holdTokens(missing, ttlMillis), (tokens) => {
+    return Effect.map(holdKeys(missing), (tokens) => {
       this.late ??= new Set()
       for (const key of missing) this.late.add(key)
       this.addAll(missing, tokens)

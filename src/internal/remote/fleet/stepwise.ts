@@ -3,8 +3,9 @@
  * A token that goes in between is no harm, since the record carries it and every read checks it.
  */
 
+import type { StoreError } from "../../contract/StoreError.js"
 import { holdsToken } from "../records/token.js"
-import type { KeySteps, LeaseSteps, Swap } from "../storage.js"
+import type { Guard, KeySteps, LeaseSteps, Swap, Unreachable } from "../storage.js"
 import type { LogPosition } from "./tagLog.js"
 
 export interface NodeSteps extends KeySteps {
@@ -18,6 +19,9 @@ export const holdAll = (
   keys: ReadonlyArray<string>,
   ttlMillis: number
 ): Promise<ReadonlyArray<string>> => Promise.all(keys.map((key) => hold(key, ttlMillis)))
+
+const orUnreachable = <A>(key: string, step: Promise<A>): Promise<A | Unreachable> =>
+  step.catch((error: StoreError) => ({ key, error }))
 
 export const stepwise = (steps: NodeSteps): LeaseSteps => ({
   take: async (bid) => {
@@ -34,15 +38,17 @@ export const stepwise = (steps: NodeSteps): LeaseSteps => ({
 
   swap: async (swap, guards) => {
     const [stored, send] = await Promise.all([
-      Promise.all(guards.map(({ key, ttlMillis }) => steps.extend(key, ttlMillis))),
+      Promise.all(guards.map(({ key, ttlMillis }) => orUnreachable(key, steps.extend(key, ttlMillis)))),
       steps.prepareSwap(swap.key, swap.version)
     ])
-    if (!guards.every(({ token }, at) => holdsToken(stored[at], token))) return "outdated"
-    return (await send(swap)) ? "swapped" : "lost"
+    const isGone = ({ token }: Guard, at: number): boolean =>
+      typeof stored[at] !== "object" && !holdsToken(stored[at], token)
+    if (guards.some(isGone)) return "outdated"
+    return stored.find((each) => typeof each === "object") ?? ((await send(swap)) ? "swapped" : "lost")
   },
 
   holdAndReadLog: async (keys, ttlMillis, position) => {
-    const tokens = await holdAll(steps, keys, ttlMillis)
+    const tokens = await Promise.all(keys.map((key) => orUnreachable(key, steps.hold(key, ttlMillis))))
     return { tokens, appended: await steps.readLog(position) }
   }
 })

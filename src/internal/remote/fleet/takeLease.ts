@@ -1,11 +1,11 @@
 /** Writes a lease into a key's record, beside any stale entry. */
-import type { Claimant } from "../../contract/backend.js"
+import { type Claimant, tagsReliedOn } from "../../contract/backend.js"
 import type { StoreError } from "../../contract/StoreError.js"
 import type { Inspection } from "../records/RecordReader.js"
-import { isUnstorable, type Records } from "../records/Records.js"
+import { isUnstorable } from "../records/Records.js"
 import { formatRecord, type StoredEntry, versionOf } from "../records/record.js"
 import { tokenIn } from "../records/token.js"
-import { type Fleet, FleetLease, millisLeft } from "./FleetLease.js"
+import { FleetLease, type LeaseSite, millisLeft } from "./FleetLease.js"
 import { TokensReliedOn } from "./TokensReliedOn.js"
 
 /** The tokens of the lineage and of `tags`, as far as a read has shown them. */
@@ -23,17 +23,16 @@ const seenTokensOf = (seen: Inspection, tags: ReadonlyArray<string>): Array<stri
 
 /** Gives `undefined` if the record is no longer as `seen`. */
 export const takeLease = (
-  fleet: Fleet,
-  records: Records<string>,
+  site: LeaseSite,
   claimant: Claimant,
   seen: Inspection,
   previous: StoredEntry | undefined,
   now: number
 ): Promise<FleetLease | undefined> => {
+  const { records, fleet } = site
   const { storage, heartbeats } = fleet
   const { key, entry } = seen
-  // A refresh is as out of date as the entry it refreshes, even if it names other tags.
-  const tags = entry?.tags.length ? [...new Set([...claimant.tags, ...entry.tags])] : claimant.tags
+  const tags = tagsReliedOn(claimant.tags, entry)
   const tokenKeys = records.tokenKeys(tags)
   const tokensReliedOn = new TokensReliedOn()
   const heartbeat = heartbeats.join(key, tokensReliedOn)
@@ -52,13 +51,13 @@ export const takeLease = (
     (grant) => {
       if (grant === undefined) return void heartbeats.leave(key, heartbeat)
       tokensReliedOn.addAll(tokenKeys, grant.tokens)
-      return new FleetLease(fleet, records, claimant, key, heartbeat, tokensReliedOn, grant.position, previous)
+      return new FleetLease(site, claimant, key, heartbeat, tokensReliedOn, grant.position, previous)
     },
     (error: StoreError) => {
       heartbeats.abandon(key, heartbeat)
       if (previous === undefined || !isUnstorable(error)) throw error
       // The entry is so near the server's limit that the lease does not fit beside it.
-      return takeLease(fleet, records, claimant, seen, undefined, now)
+      return takeLease(site, claimant, seen, undefined, now)
     }
   )
 }

@@ -29,7 +29,7 @@ export class PlainLease<A> implements Lease {
   ) {}
 
   readonly holdTokens = (tags: ReadonlyArray<string>): Effect.Effect<ReadonlyArray<string>, StoreError> =>
-    this.tokensReliedOn.hold(this.storage, tags, HOLD_MILLIS)
+    this.tokensReliedOn.hold(tags, (keys) => this.storage.holdTokens(keys, HOLD_MILLIS))
 
   settle(entry: Entry | undefined, now: number, reliedOn: ReliedOn | undefined = entry): Effect.Effect<Ending> {
     if (this.released !== undefined || !this.claimant.current) return this.release(now, reliedOn)

@@ -4,7 +4,7 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import type { Found, Lookup } from "../../contract/backend.js"
 import type { Namespace } from "../../contract/Namespace.js"
-import type { StoreError } from "../../contract/StoreError.js"
+import { StoreError } from "../../contract/StoreError.js"
 import { type Entry, NO_TAGS } from "../../data/entry.js"
 import { chain, isDone } from "../../runtime/eager.js"
 import type { Remote } from "../storage.js"
@@ -26,6 +26,8 @@ export class Inspection {
   entry: StoredEntry | undefined = undefined
   /** The positions of the entry's tags that the call did not name, until those are checked too. */
   unchecked: Array<number> | undefined = undefined
+  /** Of a node that has the record or one of its tokens, and did not answer. */
+  error: StoreError | undefined = undefined
 
   constructor(
     readonly reader: RecordReader,
@@ -45,6 +47,11 @@ const note = (lookup: Lookup, inspection: Inspection): void => {
   lookup.seen = entry !== undefined && unchecked === undefined && Date.now() < entry.freshUntil ? undefined : inspection
 }
 
+const isError = (value: unknown): value is StoreError => value instanceof StoreError
+
+const unlessFailed = <A>(result: A, error: StoreError | undefined): Effect.Effect<A, StoreError> =>
+  error === undefined ? Exit.succeed(result) : Exit.fail(error)
+
 /** Each read is one call, and a second if an entry has tags that the call did not name. */
 export class RecordReader {
   readonly lineageKeys: ReadonlyArray<string>
@@ -57,14 +64,22 @@ export class RecordReader {
     this.lineageKeys = namespace.lineage.map(namespaceKey)
   }
 
-  /** The values of any keys, as they are. */
+  /** The values of any keys, as they are. It fails if any key does, as does `inspect`. */
   getMany(keys: ReadonlyArray<string>): Effect.Effect<ReadonlyArray<unknown>, StoreError> {
-    return remoteCall(this.remote.name, "cache.read", (resume) => this.remote.storage.getMany(keys, resume))
+    return Effect.flatMap(this.getEach(keys), (values) => unlessFailed(values, values.find(isError)))
   }
 
   inspect(lookups: ReadonlyArray<Lookup>): Effect.Effect<ReadonlyArray<Inspection>, StoreError> {
+    return Effect.flatMap(this.inspectEach(lookups), (all) => unlessFailed(all, all.find(({ error }) => error)?.error))
+  }
+
+  private getEach(keys: ReadonlyArray<string>): Effect.Effect<ReadonlyArray<unknown>, StoreError> {
+    return remoteCall(this.remote.name, "cache.read", (resume) => this.remote.storage.getMany(keys, resume))
+  }
+
+  private inspectEach(lookups: ReadonlyArray<Lookup>): Effect.Effect<ReadonlyArray<Inspection>, StoreError> {
     const keyLists = lookups.map((lookup) => this.keysOf(lookup))
-    return Effect.flatMap(this.getMany(keyLists.flat()), (values) => {
+    return Effect.flatMap(this.getEach(keyLists.flat()), (values) => {
       let end = 0
       const inspections = keyLists.map((keys, at) => {
         end += keys.length
@@ -82,9 +97,11 @@ export class RecordReader {
         (found) => found.flat()
       )
     }
-    return Effect.flatMap(this.inspect(lookups), (inspections) => {
+    return Effect.flatMap(this.inspectEach(lookups), (inspections) => {
       for (const [at, inspection] of inspections.entries()) note(lookups[at], inspection)
-      const decoded = inspections.map(({ entry }) => this.decode(entry))
+      const decoded = inspections.map(
+        ({ entry, error }): Effect.Effect<Found[number]> => (error ? Exit.succeed(error) : this.decode(entry))
+      )
       return decoded.every(isDone) ? Exit.succeed(decoded.map(({ value }) => value)) : Effect.all(decoded)
     })
   }
@@ -95,8 +112,8 @@ export class RecordReader {
       if (reply._tag === "Failure") return resume(Exit.failCause(reply.cause))
       const inspection = this.examine(lookup, keys, reply.value)
       note(lookup, inspection)
-      if (inspection.unchecked === undefined) return resume(this.decode(inspection.entry))
-      resume(Effect.flatMap(this.checkOtherTags([inspection]), () => this.decode(inspection.entry)))
+      if (inspection.unchecked === undefined) return resume(this.entryOf(inspection))
+      resume(Effect.flatMap(this.checkOtherTags([inspection]), () => this.entryOf(inspection)))
     })
   }
 
@@ -105,7 +122,7 @@ export class RecordReader {
     const seen = lookup.seen as Inspection | undefined
     if (seen === undefined) return undefined
     lookup.seen = undefined
-    return seen.reader === this && seen.unchecked === undefined ? seen : undefined
+    return seen.reader === this && seen.unchecked === undefined && seen.error === undefined ? seen : undefined
   }
 
   decode(stored: StoredEntry | undefined): Effect.Effect<Entry | undefined> {
@@ -117,6 +134,10 @@ export class RecordReader {
   /** `tokens` are as a record has them, with those of the lineage first. */
   withTokens(entry: Entry, tokens: ReadonlyArray<string>): Entry {
     return entry.tags.length === 0 ? entry : { ...entry, tokens: tokens.slice(this.lineageKeys.length) }
+  }
+
+  private entryOf({ entry, error }: Inspection): Effect.Effect<Entry | undefined, StoreError> {
+    return error === undefined ? this.decode(entry) : Exit.fail(error)
   }
 
   /** The lineage, the call's tags, and the record. A loop is several times faster than a spread, for so few. */
@@ -135,7 +156,8 @@ export class RecordReader {
     const record = this.remote.format.parseRecord(key, stored)
     const inspection = new Inspection(this, key, stored, record, tags, values)
     const entry = record?.entry
-    if (entry === undefined) return inspection
+    inspection.error = values.find(isError)
+    if (entry === undefined || inspection.error !== undefined) return inspection
     const depth = this.lineageKeys.length
     for (let level = 0; level < depth; level++) if (!holdsToken(values[level], entry.tokens[level])) return inspection
 
@@ -162,13 +184,16 @@ export class RecordReader {
     if (wanted.length === 0) return Exit.void
     const tags = [...new Set(wanted)]
     const depth = this.lineageKeys.length
-    return Effect.map(this.getMany(tags.map(tagKey)), (tokens) => {
+    return Effect.map(this.getEach(tags.map(tagKey)), (tokens) => {
       const current = new Map(tags.map((tag, at) => [tag, tokens[at]]))
       for (const inspection of inspections) {
         const { entry, unchecked } = inspection
         if (entry === undefined || unchecked === undefined) continue
         const stands = unchecked.every((at) => holdsToken(current.get(entry.tags[at]), entry.tokens[depth + at]))
-        if (!stands) inspection.entry = undefined
+        if (!stands) {
+          inspection.entry = undefined
+          inspection.error = unchecked.map((at) => current.get(entry.tags[at])).find(isError)
+        }
         inspection.unchecked = undefined
       }
     })

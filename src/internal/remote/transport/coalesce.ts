@@ -1,3 +1,4 @@
+import * as Cause from "effect/Cause"
 import * as Exit from "effect/Exit"
 import type { StoreError } from "../../contract/StoreError.js"
 import { onNextTurn } from "../../runtime/time.js"
@@ -101,28 +102,25 @@ export const forEachKey = async <A>(keys: ReadonlyArray<string>, f: (key: string
   return values
 }
 
-/** One read from those of several nodes. The first failure is its answer. */
+/** One read from those of several nodes. A key whose node failed has the error in place of its value. */
 export const acrossNodes =
-  <A>(readerOf: (key: string) => Read<A>): Read<A> =>
+  <A>(readerOf: (key: string) => Read<A>): Read<A | StoreError> =>
   (keys, resume) => {
     const shares = new Map<Read<A>, Array<number>>()
     for (const [position, key] of keys.entries()) {
       const read = readerOf(key)
       if (!shares.get(read)?.push(position)) shares.set(read, [position])
     }
-    const values = new Array<A>(keys.length)
+    const values = new Array<A | StoreError>(keys.length)
     let unanswered = shares.size
     if (unanswered === 0) resume(Exit.succeed(values))
     for (const [read, positions] of shares) {
       read(
         positions.map((position) => keys[position]),
         (reply) => {
-          if (unanswered === 0) return
-          if (reply._tag === "Failure") {
-            unanswered = 0
-            return resume(reply)
+          for (const [at, position] of positions.entries()) {
+            values[position] = reply._tag === "Success" ? reply.value[at] : (Cause.squash(reply.cause) as StoreError)
           }
-          for (const [at, position] of positions.entries()) values[position] = reply.value[at]
           if (--unanswered === 0) resume(Exit.succeed(values))
         }
       )

@@ -24,6 +24,8 @@ interface Link {
   readonly ready: Promise<void>
   /** Whether the server has sent anything on it but a demand for a password. */
   hasAnswered: boolean
+  /** A server that did not understand a command takes its value for more commands. Later replies are then out of step. */
+  misunderstood?: Refusal
 }
 
 export class Connection {
@@ -54,10 +56,12 @@ export class Connection {
         process.nextTick(() => socket.uncork())
       }
       try {
-        return await node.command(command, keys && { isMultiline: true, requestedKeys: keys as Array<string> })
+        const reply = await node.command(command, keys && { isMultiline: true, requestedKeys: keys as Array<string> })
+        if (link.misunderstood === undefined) return reply
       } catch (cause) {
-        throw this.failureOf(link, command, cause as Error)
+        if (link.misunderstood === undefined) throw this.failureOf(link, command, cause as Error)
       }
+      throw link.misunderstood
     }
   }
 
@@ -77,9 +81,12 @@ export class Connection {
   private failureOf(link: Link, command: string, cause: Error): Error {
     if (!link.hasAnswered) return new Error(TURNED_AWAY, { cause })
     if (!/^(SERVER_|CLIENT_)?ERROR/.test(cause.message)) return cause
-    // A server that did not understand a command takes its value for more commands, and answers those too.
-    if (!cause.message.startsWith("SERVER_") && command.includes("\n") && link === this.link) this.disconnect()
-    return new Refusal(command.slice(0, command.indexOf(" ")), cause.message)
+    const refusal = new Refusal(command.slice(0, command.indexOf(" ")), cause.message)
+    if (!cause.message.startsWith("SERVER_") && command.includes("\n")) {
+      link.misunderstood = refusal
+      if (link === this.link) this.disconnect()
+    }
+    return refusal
   }
 
   /** A new node each time, since a node keeps the unread bytes of its last connection. */

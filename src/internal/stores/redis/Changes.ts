@@ -1,7 +1,7 @@
 /** The commands of each call that replaces or removes what the server has. `Failover` sends them. */
 import { digestsOf } from "../../remote/fleet/tagLog.js"
 import { keyTokenKey, LOG_KEY, namespaceKey } from "../../remote/records/layout.js"
-import type { Guard, Notice, Swap, SwapResult } from "../../remote/storage.js"
+import type { Guard, Notice, Swap, SwapResult, Unreachable } from "../../remote/storage.js"
 import { allDone, inChunks } from "../../remote/transport/coalesce.js"
 import type { Batches } from "./Batches.js"
 import { type Client, clientPrefix, isCluster } from "./Connection.js"
@@ -56,7 +56,7 @@ export class Changes {
   }
 
   /** The swap of a `refresh`, which invalidates what was built from the key. Its caller tells the tiers. */
-  refresh(swap: Swap, guards: ReadonlyArray<Guard>): Change & { result: SwapResult | undefined } {
+  refresh(swap: Swap, guards: ReadonlyArray<Guard>): Change & { result: SwapResult | Unreachable | undefined } {
     const { key, next } = swap
     const first = async (): Promise<void> => {
       change.result = await this.leases.swap(swap, guards)
@@ -71,7 +71,7 @@ export class Changes {
     const change = {
       keys: [key],
       notice: undefined,
-      result: undefined as SwapResult | undefined,
+      result: undefined as SwapResult | Unreachable | undefined,
       send: () => (change.result === undefined ? first() : again()),
       get isPipelined(): boolean {
         return isFirstPipelined && change.result === undefined

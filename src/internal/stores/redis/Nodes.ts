@@ -30,7 +30,7 @@ export interface Node {
 }
 
 export class Nodes {
-  readonly getMany: Read<string | null>
+  readonly getMany: Read<unknown>
   /** Only on a cluster. */
   readonly slots: Slots | undefined
   /** Called when a node's link has been replaced. */

@@ -17,6 +17,7 @@ const WRITERS = 3
 const PATIENCE_MILLIS = 60_000
 
 const noServer = async () => group([])
+const postgresStore = { start: noServer, describe: (_proxies, _nodes, postgres) => ({ postgres }) }
 const tiered = { localTtl: "1 day", outageTtl: "1 day" }
 
 /** `rewinds` is for a store whose cursor goes back in time together with its entries. */
@@ -26,7 +27,9 @@ export const SQL_FLEETS = {
   "tiers over Redis": { ...FLEETS.Redis, rewinds: true, tiered },
   "Redis Cluster": FLEETS["Redis Cluster"],
   Memcached: FLEETS.Memcached,
-  "tiers over Memcached": { ...FLEETS.Memcached, tiered }
+  "tiers over Memcached": { ...FLEETS.Memcached, tiered },
+  PostgreSQL: postgresStore,
+  "tiers over PostgreSQL": { ...postgresStore, tiered }
 }
 
 /** Each transaction waits before it ends, so one that began later often commits first. */

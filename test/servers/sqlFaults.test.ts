@@ -1,12 +1,12 @@
 /** Watched tables while the database, the store or the outbox is in trouble. */
-import { expect } from "@effect/vitest"
+import { beforeAll, describe, expect } from "@effect/vitest"
 import { Effect, Exit, Fiber, Scope } from "effect"
 import { inject } from "vitest"
 import { finish, forkUntil, gives, makeGate, until } from "../../src/internal/conformance/kit.js"
 import { forkChild, provideScope } from "../../src/internal/runtime/effect.js"
 import { metricsOf } from "../support/major.js"
 import { command, live, started, wait } from "./support/effects.js"
-import { startPostgres } from "./support/postgres.js"
+import { dump, restore, startPostgres } from "./support/postgres.js"
 import { startRedis } from "./support/processes.js"
 import { startProxy } from "./support/proxy.js"
 import { open, uniquePrefix } from "./support/stores.js"
@@ -128,14 +128,46 @@ live("a watcher prunes by itself, and an idle fleet keeps its cache through the 
   yield* gives(run("TABLE effect_cache_store.changes"), [])
 })
 
-live("a commit that a crash undid is not served", function* () {
-  const postgres = yield* started(() => startPostgres("wal_writer_delay=10s", "bgwriter_lru_maxpages=0"))
-  const { connection, run } = yield* database(PRODUCTS, products, postgres.connection)
-  const app = yield* openApp(connection, products)
-  yield* Effect.all([run(`SET synchronous_commit = off; ${RAISE}`), app.recomputed(PRODUCT_VIEWS)])
-  yield* Effect.all([wait(postgres.kill), Effect.flip(app.sync), gives(app.read(product(1)), "[[11]]")])
-  yield* Effect.all([wait(postgres.start), run("SELECT pg_current_xact_id()"), comesToSync(app)])
-  yield* gives(app.recomputed(PRODUCT_VIEWS), "1 2 all")
+describe("on a server of its own", () => {
+  let postgres
+  beforeAll(async () => {
+    postgres = await startPostgres("wal_writer_delay=10s", "bgwriter_lru_maxpages=0")
+    return postgres.stop
+  })
+
+  live("a database that is restored from an older server's dump is watched, and cached", function* () {
+    const old = yield* warmShop()
+    const useIds = "DO $$ BEGIN FOR n IN 1..500 LOOP PERFORM pg_current_xact_id(); COMMIT; END LOOP; END $$"
+    yield* Effect.all([old.run(useIds), old.run(PRUNE), old.run(RAISE)])
+    const { connection, run } = yield* database("", undefined, postgres.connection)
+    restore(connection, dump(old.connection))
+    const recomputed = (yield* openApp(connection, products)).recomputed(PRODUCT_VIEWS)
+    yield* Effect.all([recomputed, gives(recomputed, ""), run(RAISE), run(PRUNE), gives(recomputed, "1 all")])
+  })
+
+  live("a commit that a crash undid is not served", function* () {
+    const { connection, run } = yield* database(PRODUCTS, products, postgres.connection)
+    const app = yield* openApp(connection, products)
+    yield* Effect.all([run(`SET synchronous_commit = off; ${RAISE}`), app.recomputed(PRODUCT_VIEWS)])
+    yield* Effect.all([wait(postgres.kill), Effect.flip(app.sync), gives(app.read(product(1)), "[[11]]")])
+    yield* Effect.all([wait(postgres.start), run("SELECT pg_current_xact_id()"), comesToSync(app)])
+    yield* gives(app.recomputed(PRODUCT_VIEWS), "1 2 all")
+  })
+})
+
+live("a connection that goes silent fails one sync, and the next takes another", function* () {
+  const { connection, run } = yield* database(PRODUCTS, products)
+  const proxy = yield* started(() => startProxy(connection.port))
+  const app = yield* openApp({ ...connection, port: proxy.port }, products)
+  const pruners = "SELECT FROM pg_stat_activity WHERE datname = current_database() AND query LIKE '%.prune()%::text'"
+  yield* until(
+    "it has pruned",
+    Effect.map(run(`${pruners} AND state = 'idle'`), (rows) => rows.length === 1)
+  )
+  proxy.cutSome(() => true)
+  expect((yield* Effect.flip(app.sync)).reason).toBe("Timeout")
+  yield* app.sync
+  proxy.drop()
 })
 
 live("two databases with the same tables share a store without resetting each other", function* () {

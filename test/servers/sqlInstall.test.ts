@@ -84,6 +84,11 @@ live("install may race, joins a migration's transaction, and is undone by uninst
   )
 })
 
+live("uninstall also tidies up after a table that was dropped", function* () {
+  const { connection, run } = yield* database(PRODUCTS, products)
+  yield* Effect.all([run("DROP TABLE products"), withClient(connection, products.uninstall), gives(run(LEFTOVERS), [])])
+})
+
 live("installing again keeps the cache, and waits for no writer", function* () {
   const { connection, recomputed } = yield* warmShop()
   const writer = yield* session(connection)

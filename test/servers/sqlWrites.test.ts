@@ -1,14 +1,15 @@
 /** Every way to write a watched table invalidates what it changes, and no more, on every store. */
-import { execFileSync } from "node:child_process"
+import { PgClient } from "@effect/sql-pg"
 import { expect } from "@effect/vitest"
-import { Effect } from "effect"
-import { Cached, LRUStore, Store, TinyLFUStore } from "effect-cache-store"
+import { Effect, Layer } from "effect"
+import { Cached, LRUStore, Store, TieredStore, TinyLFUStore } from "effect-cache-store"
+import * as PostgresStore from "effect-cache-store/layers/PostgresStore"
 import * as SqlCache from "effect-cache-store/SqlCache"
 import { inject } from "vitest"
 import { finish, forkUntil, gives, makeGate, until } from "../../src/internal/conformance/kit.js"
 import { mapStore } from "../support/backends.js"
 import { live, started, wait } from "./support/effects.js"
-import { postgresProgram, queryOnce, startPgBouncer, urlOf } from "./support/postgres.js"
+import { dump, queryOnce, restore, startPgBouncer } from "./support/postgres.js"
 import { fleetStores, open, uniquePrefix } from "./support/stores.js"
 import {
   DAY,
@@ -110,6 +111,37 @@ live("a member that hears of a change late does not cancel a compute that began 
   const [key, tags] = product(1)
   const reader = yield* forkUntil(gate, second.store.getOrCompute(key, gate.compute, { ttl: DAY, tags }))
   yield* Effect.all([second.sync, finish(gate, reader, "computed"), gives(first.read(product(1)), "computed")])
+})
+
+live("on a shared backend without leases, a compute that another member overtook is not kept", function* () {
+  const [{ connection, run }, values, gate] = [yield* database(PRODUCTS, products), new Map(), yield* makeGate]
+  const member = Effect.flatMap(mapStore(undefined, values), (store) => openApp(connection, products, store))
+  const [first, second, [key, tags]] = [yield* member, yield* member, product(1)]
+  const reader = yield* forkUntil(gate, second.store.getOrCompute(key, gate.compute, { ttl: DAY, tags }))
+  yield* Effect.all([run("UPDATE products SET price = 11 WHERE id = 1"), first.sync, finish(gate, reader, "[[10]]")])
+  yield* Effect.andThen(second.sync, gives(first.read(product(1)), "[[11]]"))
+})
+
+live("PostgresStore and SqlCache share one client", function* (logs) {
+  const { connection } = yield* database(PRODUCTS, products)
+  const services = SqlCache.layer({ watch: products }).pipe(
+    Layer.provideMerge(
+      TieredStore.layer({
+        local: LRUStore.layer({ maxSize: 10 }),
+        remote: PostgresStore.layer({ timeout: "20 seconds" })
+      })
+    ),
+    Layer.provideMerge(PgClient.layer({ ...connection, maxConnections: 5 }))
+  )
+  const program = Effect.gen(function* () {
+    const sql = yield* PgClient.PgClient
+    const options = { name: "price", ttl: DAY, tags: product(1)[1] }
+    const price = yield* Cached.single(() => sql`SELECT price FROM products WHERE id = 1`.values, options)
+    const raise = Effect.andThen(sql`UPDATE products SET price = 11`, gives(price(), [[11]]))
+    yield* Effect.all([price(), sql.withTransaction(raise), gives(price(), [[11]]), price()])
+    expect([(yield* price.stats).hits, logs]).toEqual([1, []])
+  })
+  yield* Effect.provide(Effect.scoped(program), services)
 })
 
 live("a restart keeps a shared cache, and applies what was written while no app ran", function* () {
@@ -243,9 +275,9 @@ live("a table that is swapped for another is not served from the cache", functio
 
 live("rows that arrive by a restore from a dump are seen", function* () {
   const { connection, run, recomputed } = yield* warmShop()
-  const dump = execFileSync(postgresProgram("pg_dump"), ["--clean", urlOf(connection)])
+  const backup = dump(connection)
   yield* Effect.all([run("UPDATE products SET price = 11 WHERE id = 1"), recomputed])
-  execFileSync(postgresProgram("psql"), ["-q", "-v", "ON_ERROR_STOP=1", urlOf(connection)], { input: dump })
+  restore(connection, backup)
   yield* Effect.all([
     gives(recomputed, "1 2 all"),
     run("DELETE FROM products WHERE id = 2"),

@@ -40,6 +40,12 @@ export const createDatabase = async (connection) => {
 /** The path of one of PostgreSQL's programs, such as `pg_dump`. */
 export const postgresProgram = (name) => join(dirname(realpathSync(findProgram("postgres"))), name)
 
+export const dump = (connection) =>
+  execFileSync(postgresProgram("pg_dump"), ["--clean", "--if-exists", urlOf(connection)])
+
+export const restore = (connection, input) =>
+  execFileSync(postgresProgram("psql"), ["-q", "-v", "ON_ERROR_STOP=1", urlOf(connection)], { input, stdio: "pipe" })
+
 /** A server with an empty database. Each of `settings` is a `name=value`. */
 export const startPostgres = async (...settings) => {
   requirePrograms("postgres")

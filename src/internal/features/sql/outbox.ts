@@ -50,9 +50,11 @@ const TABLES = `
     one boolean PRIMARY KEY DEFAULT true, id uuid NOT NULL DEFAULT gen_random_uuid(), turn integer NOT NULL DEFAULT 0,
     turned_at timestamptz NOT NULL DEFAULT now(), mark pg_snapshot NOT NULL DEFAULT pg_current_snapshot());
   INSERT INTO ${SCHEMA}.state DEFAULT VALUES ON CONFLICT DO NOTHING;
-  -- A crash, a failover and a restore empty an unlogged table. After those, transactions' ids may be used again.
+  -- After a crash, a failover or a restore, transactions' ids may be used again. Each of those empties an unlogged
+  -- table, or else writes its row again, which then has another xmin than "born".
   CREATE UNLOGGED TABLE IF NOT EXISTS ${SCHEMA}.epoch (
-    one boolean PRIMARY KEY DEFAULT true, id uuid NOT NULL DEFAULT gen_random_uuid());`
+    one boolean PRIMARY KEY DEFAULT true, id uuid NOT NULL DEFAULT gen_random_uuid(),
+    born xid8 NOT NULL DEFAULT pg_current_xact_id());`
 
 /** Finds the table's schema by the caller's `search_path`. The id names the watch's trigger function and triggers. */
 const LOCATE = `locate(watch jsonb) RETURNS jsonb LANGUAGE sql STABLE AS $f$
@@ -92,7 +94,7 @@ const INSPECT = `inspect(watch jsonb, OUT root oid, OUT shape text, OUT installe
     WHERE c.oid = ANY (members);
 
     -- A statement fires the triggers of the table that it names, and not those of the tables below it.
-    SELECT concat(shape, string_agg(inhrelid::text, ',' ORDER BY inhrelid) FILTER (WHERE inhdetachpending)),
+    SELECT concat(shape, string_agg(xmin::text, ',' ORDER BY inhrelid, inhparent)),
       coalesce(unfit, min(format('%s is a partition or heir of %s; watch that table', inhrelid::regclass, inhparent::regclass))
         FILTER (WHERE inhparent <> ALL (members)))
     INTO shape, unfit FROM pg_inherits WHERE inhrelid = ANY (members);
@@ -143,15 +145,24 @@ const READ = `read(watches jsonb, snapshots jsonb) RETURNS text LANGUAGE plpgsql
     INTO tables FROM jsonb_array_elements(watches) WITH ORDINALITY AS w (watch, place);
     RETURN (
       SELECT json_build_object('snapshot', pg_current_snapshot()::text, 'turn', turn, 'tables', tables, 'epoch',
-        (SELECT concat_ws(' ', e.id, e.xmin, pg_relation_filenode('${SCHEMA}.changes')) FROM ${SCHEMA}.epoch e))
+        (SELECT e.id || ' ' || pg_relation_filenode('${SCHEMA}.changes') FROM ${SCHEMA}.epoch e WHERE e.xmin = born::xid))
       FROM ${SCHEMA}.state);
   END $f$`
 
-/** Begins an epoch if there is none, and gives a name for the database. A copy made from a template has its own. */
-const OPEN = `open() RETURNS text LANGUAGE sql ${AS_OWNER} SET lock_timeout = '2s' AS $f$
+/**
+ * Begins an epoch if there is none, and gives a name for the database. A copy made from a template has its own. A dump
+ * from another server brings ids that lie in this one's future, and their changes would be found again by every poll.
+ */
+const OPEN = `open() RETURNS text LANGUAGE plpgsql ${AS_OWNER} SET lock_timeout = '2s' AS $f$
+  BEGIN
+    DELETE FROM ${SCHEMA}.epoch WHERE NOT xmin = born::xid;
     INSERT INTO ${SCHEMA}.epoch DEFAULT VALUES ON CONFLICT DO NOTHING;
-    SELECT id || ' ' || current_database() FROM ${SCHEMA}.state
-  $f$`
+    IF FOUND THEN
+      UPDATE ${SCHEMA}.state SET mark = pg_current_snapshot() WHERE one;
+      DELETE FROM ${SCHEMA}.changes WHERE xid >= pg_snapshot_xmax(pg_current_snapshot());
+    END IF;
+    RETURN (SELECT id || ' ' || current_database() FROM ${SCHEMA}.state);
+  END $f$`
 
 /** Deletes what was visible when this turn began. So a cursor from this turn or the last one has missed nothing. */
 const PRUNE = `prune() RETURNS void LANGUAGE plpgsql ${AS_OWNER} AS $f$

@@ -14,9 +14,9 @@ const { exports } = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"))
 const SUBPATHS = Object.keys(exports)
   .filter((path) => path.startsWith("./v4"))
   .map((path) => path.slice("./v4".length))
-const NEEDS_A_PEER = { 3: /Redis|Memcached|Conformance|HttpCache/, 4: /Redis|Memcached|Conformance/ }
+const NEEDS_A_PEER = { 3: /Redis|Memcached|Conformance|Http/, 4: /Redis|Memcached|Conformance/ }
 /** These import what one major lacks altogether, so Node reports it, with the advice in the path that it quotes. */
-const CANNOT_LINK = { 3: /HttpCache|Conformance/, 4: /HttpCache/ }
+const CANNOT_LINK = { 3: /Http|Conformance/, 4: /Http/ }
 const ADVICE = { 3: /Import "effect-cache-store" instead/, 4: /Import "effect-cache-store\/v4" instead/ }
 const ADVICE_IN_PATH = {
   3: /on-effect-3-import\/effect-cache-store\//,

@@ -35,9 +35,9 @@ import {
   type StoreOption,
   type StoreSetupError
 } from "./internal/features/findStore.js"
-import { invalidateUrl } from "./internal/features/http/invalidation.js"
-import { makeMiddleware } from "./internal/features/http/middleware.js"
-import { decodeSettings, OWNER } from "./internal/features/http/settings.js"
+import { invalidateUrl } from "./internal/features/http/server/invalidation.js"
+import { makeMiddleware } from "./internal/features/http/server/middleware.js"
+import { decodeSettings, OWNER } from "./internal/features/http/server/settings.js"
 import type { DurationInput } from "./internal/runtime/duration.js"
 import type { App, HttpServerRequest } from "./internal/runtime/http.js"
 import type { Stats, StoreError } from "./Store.js"

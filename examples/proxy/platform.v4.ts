@@ -1,2 +1,9 @@
-/** Where Effect 4 keeps what the proxy uses. */
-export { Cookies, HttpServerRequest, HttpServerResponse } from "effect/http"
+/** Where Effect 4 keeps what the proxy and the suites use. */
+export {
+  Cookies,
+  FetchHttpClient,
+  HttpClient,
+  HttpClientRequest,
+  HttpServerRequest,
+  HttpServerResponse
+} from "effect/http"

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest"
-import { Addresses } from "../../src/internal/features/http/Addresses.js"
+import { Addresses } from "../../src/internal/features/http/server/Addresses.js"
 
 const PLAIN = { host: "Shop.test", forwardedHost: "", forwardedProto: "", url: "/a", rest: "" }
 

@@ -6,8 +6,8 @@ import { describe, expect } from "vitest"
 import { adjustClock } from "../../src/internal/runtime/testing.js"
 import { Gone, NotFound, setups, setupsWithDefinition } from "./api.js"
 import { HttpMiddleware } from "./major.js"
+import { rule } from "./rule.js"
 import { connect, overNode, overWeb } from "./site.js"
-import { rule } from "./suite.js"
 
 const makeCache = (options = {}) =>
   HttpCache.make({ name: "pages", ttl: "1 minute", store: TTLStore.make(), ...options })

@@ -3,9 +3,9 @@ import "effect/schema/SchemaJITCompiler/enable"
 import * as SchemaAOTCompiler from "effect/schema/SchemaAOTCompiler"
 import { runtime } from "effect/schema/SchemaCompiler/runtime"
 import { describe } from "vitest"
+import { rule } from "./rule.js"
 import { security } from "./rules/security.js"
 import { overNode, overWeb } from "./site.js"
-import { rule } from "./suite.js"
 
 const compileAhead = ({ ast }) => {
   const module = SchemaAOTCompiler.compile([{ ast, operations: ["decode"] }])

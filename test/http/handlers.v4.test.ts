@@ -5,8 +5,8 @@ import { TTLStore } from "effect-cache-store"
 import { expect, vi } from "vitest"
 import { withLoggers } from "../../src/internal/runtime/testing.js"
 import { HttpMiddleware, HttpServerRequest, HttpServerResponse, nodeServices } from "./major.js"
+import { rule } from "./rule.js"
 import { numbered, overNode, siteOn } from "./site.js"
-import { rule } from "./suite.js"
 
 vi.mock("effect/http/HttpEffect", { spy: true })
 

@@ -3,7 +3,7 @@ import { Effect, Logger } from "effect"
 import { TTLStore } from "effect-cache-store"
 import * as HttpCache from "effect-cache-store/HttpCache"
 import { expect } from "vitest"
-import { isClassified } from "../../src/internal/features/http/view.js"
+import { isClassified } from "../../src/internal/features/http/server/view.js"
 import { withLoggers } from "../../src/internal/runtime/testing.js"
 import {
   HttpMiddleware,
@@ -13,8 +13,8 @@ import {
   withDebugLogs,
   xForwardedHeaders
 } from "./major.js"
+import { rule } from "./rule.js"
 import { connect, numbered, overNode, overWeb, recordingTracer, siteOn, until } from "./site.js"
-import { rule } from "./suite.js"
 
 /** Not in the type of a request. A render that reads one anyway is not shared. */
 const PRIVATE =

@@ -9,8 +9,8 @@ import { forkChild } from "../../src/internal/runtime/effect.js"
 import { adjustClock, withLoggers } from "../../src/internal/runtime/testing.js"
 import { mapStore } from "../support/backends.js"
 import { HttpMiddleware, HttpServerRequest, HttpServerResponse, makeLatch } from "./major.js"
+import { rule } from "./rule.js"
 import { connect, overNode, overWeb, recordingTracer, siteOn, until } from "./site.js"
-import { rule } from "./suite.js"
 
 const makeCache = (options = {}) =>
   HttpCache.make({ name: "pages", ttl: "1 minute", store: TTLStore.make(), ...options })

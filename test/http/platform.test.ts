@@ -22,8 +22,8 @@ import {
   openNow,
   routerOf
 } from "./major.js"
+import { rule } from "./rule.js"
 import { connect, numbered, overNode, overWeb, siteOn, textsOf, until } from "./site.js"
-import { rule } from "./suite.js"
 
 const THIS_FILE = fileURLToPath(import.meta.url)
 const site = siteOn(overNode, TTLStore.make)

@@ -5,8 +5,8 @@ import { Effect } from "effect"
 import { expect } from "vitest"
 import { startProxy } from "../../examples/proxy/proxy.js"
 import { adjustClock } from "../../src/internal/runtime/testing.js"
+import { rule } from "./rule.js"
 import { clientOf, sendTo } from "./site.js"
-import { rule } from "./suite.js"
 
 /** `handle` is given Node's request and response, and the number of the request. */
 const proxyTo = (handle) =>

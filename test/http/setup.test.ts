@@ -5,8 +5,8 @@ import * as HttpCache from "effect-cache-store/HttpCache"
 import { expect } from "vitest"
 import { defectOf } from "../../src/internal/runtime/testing.js"
 import { makeLatch } from "./major.js"
+import { rule } from "./rule.js"
 import { holding, numbered, overNode, siteOn, textsOf } from "./site.js"
-import { rule } from "./suite.js"
 
 const site = siteOn(overNode, TTLStore.make)
 const messageOf = (effect) =>

@@ -4,8 +4,8 @@ import { adjustClock } from "../../src/internal/runtime/testing.js"
 import { mapStore } from "../support/backends.js"
 import { fixture } from "../support/fixtures.js"
 import { HttpServerResponse } from "./major.js"
+import { rule } from "./rule.js"
 import { numbered, overWeb, siteOn } from "./site.js"
-import { rule } from "./suite.js"
 
 const openFixture = () => mapStore(undefined, new Map(Object.entries(fixture("pages"))))
 const site = siteOn(overWeb, openFixture)

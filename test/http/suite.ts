@@ -1,7 +1,6 @@
 /** The rules of `HttpCache`, for any store and either transport. */
-import { Effect } from "effect"
 import { describe } from "vitest"
-import { scopedTest, withLoggers } from "../../src/internal/runtime/testing.js"
+import { rule } from "./rule.js"
 import { bodies } from "./rules/bodies.js"
 import { collapsing } from "./rules/collapsing.js"
 import { cors } from "./rules/cors.js"
@@ -18,8 +17,6 @@ import { storing } from "./rules/storing.js"
 import { validators } from "./rules/validators.js"
 import { variants } from "./rules/variants.js"
 import { siteOn } from "./site.js"
-
-export const rule = (name, body) => scopedTest(name, () => withLoggers(Effect.gen(body)))
 
 /** What a store has a part in. */
 export const storeRules = {

@@ -3,10 +3,16 @@ import { once } from "node:events"
 import { Effect } from "effect"
 import { describe, expect, inject } from "vitest"
 import { onReleased } from "../../scripts/released.js"
+import { adjustClock } from "../../src/internal/runtime/testing.js"
+import { clients } from "../http/client/major.js"
+import { gated, numbered as numberedCalls, serviceOn } from "../http/client/service.js"
+import { sharing } from "../http/client/sharing.js"
 import { makeLatch } from "../http/major.js"
+import { rule } from "../http/rule.js"
 import { clientOf, holding, numbered, overNode, sendTo, siteOn, textsOf } from "../http/site.js"
-import { rule, suite } from "../http/suite.js"
+import { suite } from "../http/suite.js"
 import { live } from "./support/effects.js"
+import { startRedis } from "./support/processes.js"
 import { fleetStores, open, uniquePrefix } from "./support/stores.js"
 
 const { Redis, Memcached } = fleetStores(inject("servers"))
@@ -84,6 +90,37 @@ describe("a fleet", () => {
     yield* b.cache.invalidate("/")
     yield* latch.open
     expect([...(yield* textsOf([early])), yield* b.text()]).toEqual(["2", "3"])
+  })
+})
+
+describe("a fleet's outgoing calls", () => {
+  const service = (description) => serviceOn(clients.fetch, () => open(description))
+  describe("on Redis", () => sharing({ rule, service: (...args) => service(fresh(Redis))(...args) }))
+
+  for (const [name, description] of Object.entries({ Redis, "a tier over Memcached": { ...Memcached, tiered: {} } })) {
+    rule(`on ${name}, simultaneous requests make one call, and a write reaches every process`, function* () {
+      const handler = gated(1, numberedCalls())
+      const member = service(fresh(description))
+      const a = yield* member(handler)
+      const b = yield* member(a.origin)
+      const calls = yield* Effect.all([a.begin(), b.begin(), a.begin(), b.begin()])
+      yield* handler.open
+      expect([yield* textsOf(calls), a.requests.length]).toEqual([["1", "1", "1", "1"], 1])
+      yield* b.text("/", {}, "post")
+      // A tier over Memcached hears of it only when its copy's time is up.
+      if (description.tiered) yield* adjustClock("10 seconds")
+      expect([yield* a.text(), yield* b.text()]).toEqual(["3", "3"])
+    })
+  }
+
+  rule("a server that is down fails no request", function* () {
+    const redis = yield* Effect.acquireRelease(
+      Effect.promise(() => startRedis()),
+      (server) => Effect.promise(() => server.stop())
+    )
+    const { text } = yield* service({ url: redis.url, timeout: "200 millis" })(numberedCalls())
+    yield* Effect.promise(() => redis.stop())
+    expect([yield* text(), yield* text("/", {}, "post"), yield* text()]).toEqual(["1", "2", "3"])
   })
 })
 

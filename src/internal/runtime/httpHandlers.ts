@@ -20,7 +20,7 @@ export const setHandler = (handler: Handler | undefined): Effect.Effect<void> =>
 export const appendHandler = (handler: Handler): Effect.Effect<void> => HttpApp.appendPreResponseHandler(handler)
 
 /** Lends a request's state to another fiber, which renders for it. */
-export class Loan {
+export class LentState {
   /** For the request's fiber: takes over what the render did to its fiber refs, such as leaving handlers. */
   takeBack: Effect.Effect<void> = Effect.void
   private readonly outer: Handler | undefined

@@ -50,7 +50,7 @@ export const appendHandler = (handler: Handler): Effect.Effect<void> =>
   })
 
 /** Lends a request's state to another fiber, which renders for it. */
-export class Loan {
+export class LentState {
   /** For the request's fiber. The render has written to the request's own state, so nothing is left to do. */
   readonly takeBack: Effect.Effect<void> = Effect.void
   private readonly outer: Handler | undefined

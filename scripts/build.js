@@ -3,7 +3,7 @@
 import { createHash } from "node:crypto"
 import { chmodSync, cpSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
-import { guardEntries } from "./guard-entries.js"
+import { bundle } from "./bundle.js"
 import { filesIn, HOMES, mirror, ROOT } from "./mirror.js"
 import { FAST_TSC, runNode } from "./run.js"
 
@@ -23,8 +23,8 @@ if (!outputs.every(existsSync) || readFileSync(STAMP, "utf8") !== stamp) {
   for (const output of outputs) rmSync(output, { recursive: true, force: true })
   await Promise.all(
     Object.entries(HOMES).map(async ([major, cwd]) => {
-      await runNode([FAST_TSC, "-p", "tsconfig.build.json", "--noCheck"], { cwd })
-      guardEntries(join(cwd, "dist"), major)
+      await runNode([FAST_TSC, "-p", "tsconfig.build.json", "--noCheck", "--emitDeclarationOnly"], { cwd })
+      await bundle(major)
     })
   )
   cpSync(join(HOMES[4], "dist"), join(DIST, "v4"), { recursive: true })

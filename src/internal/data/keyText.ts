@@ -1,6 +1,7 @@
 /** The canonical text of a key: equal for equal keys, and for no others. It is part of the stored format. */
-import { bytesToHex } from "@noble/hashes/utils.js"
+
 import { builtInName, bytesOf, describeInstance, enumerableSymbols, namedProperties, TYPED_ARRAYS } from "./builtIns.js"
+import { toHex } from "./hex.js"
 import { sha256Hex } from "./sha256.js"
 
 const MAX_KEY_SIZE = 1024 * 1024
@@ -103,7 +104,7 @@ class KeyWriter {
   private bytes(source: ArrayBufferView | ArrayBuffer): string {
     const bytes = bytesOf(source)
     this.spend(Math.max(0, bytes.length - 1))
-    return bytes.length > 32 ? `#${sha256Hex(bytes)}` : bytesToHex(bytes)
+    return bytes.length > 32 ? `#${sha256Hex(bytes)}` : toHex(bytes)
   }
 
   private each(items: Iterable<unknown>): Array<string> {

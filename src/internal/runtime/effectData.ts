@@ -6,7 +6,7 @@ import * as Either from "effect/Either"
 import * as List from "effect/List"
 import * as Option from "effect/Option"
 import type { KeyTypes } from "../data/keyText.js"
-import { COMMON_MAKERS, commonValueParts, keyParts, type ValueMakers, type ValueParts } from "./effectDataCommon.js"
+import { commonValueParts, keyParts, type OwnMakers, type ValueParts } from "./effectDataCommon.js"
 
 const STRUCT: unknown = Object.getPrototypeOf(Data.struct({}))
 const TUPLE: unknown = Object.getPrototypeOf(Data.tuple())
@@ -27,8 +27,7 @@ export const valueParts = (value: object): ValueParts | undefined => {
   return commonValueParts(value)
 }
 
-export const VALUE_MAKERS: ValueMakers = {
-  ...COMMON_MAKERS,
+export const OWN_MAKERS: OwnMakers = {
   Left: ([value]: [unknown]) => Either.left(value),
   Right: ([value]: [unknown]) => Either.right(value),
   List: (items: Array<unknown>) => List.fromIterable(items),

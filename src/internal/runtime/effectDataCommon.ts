@@ -18,11 +18,11 @@ export interface ValueParts {
   readonly items: Iterable<unknown>
 }
 
-export type ValueName = keyof typeof COMMON_MAKERS | OwnValueName
+type ValueName = keyof typeof COMMON_MAKERS | OwnValueName
 type OwnValueName = "Left" | "Right" | "List" | "Struct" | "Tuple" | "Duration" | "DateTime"
 
 /** Each makes a value from its items, and throws if this major of Effect has no such value. */
-export type ValueMakers = Readonly<Record<ValueName, (items: never) => unknown>>
+export type OwnMakers = Readonly<Record<OwnValueName, (items: never) => unknown>>
 
 export const COMMON_MAKERS = {
   Some: ([value]: [unknown]): unknown => Option.some(value),
@@ -33,19 +33,48 @@ export const COMMON_MAKERS = {
   BigDecimal: ([value, scale]: [bigint, number]): unknown => BigDecimal.make(value, scale)
 }
 
+const TYPE_ID = /effect\/(?:.*\/)?(Chunk|HashMap|HashSet|BigDecimal|DateTime)\)?$/
+
+const typeNames = new WeakMap<object, string | undefined>()
+
+const typeNameIn = (prototype: object | null): string | undefined => {
+  if (prototype === null) return undefined
+  if (!typeNames.has(prototype)) {
+    const own = Reflect.ownKeys(prototype)
+      .map((key) => TYPE_ID.exec(String(key))?.[1])
+      .find(Boolean)
+    typeNames.set(prototype, own ?? typeNameIn(Object.getPrototypeOf(prototype)))
+  }
+  return typeNames.get(prototype)
+}
+
+/**
+ * Which of these types a value has, by the property that their guards look for. Calling the guards would put five
+ * modules in the bundle of every program that has keys. What is not known here is refused, as a key and as a value.
+ */
+export const typeNameOf = (value: object): string | undefined => typeNameIn(Object.getPrototypeOf(value))
+
 export const commonValueParts = (value: object): ValueParts | undefined => {
   if (Option.isOption(value)) return { name: value._tag, items: Option.toArray(value) }
-  if (Chunk.isChunk(value)) return { name: "Chunk", items: value }
-  if (HashMap.isHashMap(value)) return { name: "HashMap", items: value }
-  if (HashSet.isHashSet(value)) return { name: "HashSet", items: value }
-  if (BigDecimal.isBigDecimal(value)) return { name: "BigDecimal", items: [value.value, value.scale] }
-  return undefined
+  const name = typeNameOf(value)
+  if (name === "Chunk" || name === "HashMap" || name === "HashSet") return { name, items: value as Iterable<unknown> }
+  const decimal = value as BigDecimal.BigDecimal
+  return name === "BigDecimal" ? { name, items: [decimal.value, decimal.scale] } : undefined
+}
+
+/** Equal decimals have the same digits once the zeros at their end are gone. */
+const withoutZeros = ({ value, scale }: BigDecimal.BigDecimal): Array<unknown> => {
+  const digits = `${value}`
+  let end = digits.length
+  while (digits[end - 1] === "0") end--
+  return end === 0 ? [0n, 0] : [BigInt(digits.slice(0, end)), scale - digits.length + end]
 }
 
 /** A key consists of what the value does, except where equal values may differ inside. */
 export const keyParts = (key: object, valueParts: (value: object) => ValueParts | undefined): KeyParts | undefined => {
   if (Redacted.isRedacted(key)) return { name: "Redacted", items: [Redacted.value(key)], secret: true }
-  const parts = valueParts(BigDecimal.isBigDecimal(key) ? BigDecimal.normalize(key) : key)
+  const parts = valueParts(key)
+  if (parts?.name === "BigDecimal") return { ...parts, items: withoutZeros(key as BigDecimal.BigDecimal) }
   return parts?.name === "HashMap" || parts?.name === "HashSet" ? { ...parts, unordered: true } : parts
 }
 

@@ -1,6 +1,6 @@
 /** A namespace's schema at work, on Effect 3. */
-import type * as Effect from "effect/Effect"
-import * as Schema from "effect/Schema"
+import * as Effect from "effect/Effect"
+import * as ParseResult from "effect/ParseResult"
 import type { AnySchema } from "./effect.js"
 
 export interface SchemaCodec {
@@ -8,7 +8,12 @@ export interface SchemaCodec {
   decode(stored: unknown): Effect.Effect<unknown, unknown>
 }
 
-export const schemaCodec = (schema: AnySchema): SchemaCodec => ({
-  encode: (value) => Schema.encode(schema)(value),
-  decode: (stored) => Schema.decodeUnknown(schema)(stored)
-})
+/** `effect/Schema` would do the same, and takes far longer to load. */
+export const schemaCodec = (schema: AnySchema): SchemaCodec => {
+  const encode = ParseResult.encodeUnknown(schema)
+  const decode = ParseResult.decodeUnknown(schema)
+  return {
+    encode: (value) => Effect.mapError(encode(value), ParseResult.parseError),
+    decode: (stored) => decode(stored)
+  }
+}

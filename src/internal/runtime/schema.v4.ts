@@ -1,6 +1,7 @@
 /** A namespace's schema at work, on Effect 4. What it stores is what the schema of the same name stores on Effect 3. */
 import * as Effect from "effect/Effect"
-import * as Schema from "effect/Schema"
+import * as SchemaIssue from "effect/SchemaIssue"
+import * as SchemaParser from "effect/SchemaParser"
 import type { AnySchema } from "./effect.js"
 import { storedForm } from "./storedForm.js"
 
@@ -9,12 +10,20 @@ export interface SchemaCodec {
   decode(stored: unknown): Effect.Effect<unknown, unknown>
 }
 
+/** As Effect's `SchemaError`, which only `effect/Schema` can make. */
+const toError = (issue: SchemaIssue.Issue): Error =>
+  Object.assign(new Error(SchemaIssue.makeFormatterDefault()(issue)), {
+    name: "SchemaError",
+    _tag: "SchemaError",
+    issue
+  })
+
 export const schemaCodec = (schema: AnySchema): SchemaCodec => {
-  const encode = Schema.encodeUnknownEffect(schema)
-  const decode = Schema.decodeUnknownEffect(schema)
-  const form = storedForm(schema.ast)
+  const encode = SchemaParser.encodeUnknownEffect(schema)
+  const decode = SchemaParser.decodeUnknownEffect(schema)
+  const form = storedForm(schema)
   return {
-    encode: (value) => Effect.map(encode(value), form.write),
+    encode: (value) => Effect.mapBoth(encode(value), { onSuccess: form.write, onFailure: toError }),
     decode: (stored) => Effect.suspend(() => decode(form.read(stored)))
   }
 }

@@ -1,14 +1,16 @@
 /**
  * CRC-32 of text as UTF-8, as in zlib. Where the runtime has zlib, it does the work for all but short text, several
- * times faster. It is asked for and not imported, since this module also has to load in browsers.
+ * times faster.
  */
+import { nodeModule } from "../../data/nodeModule.js"
+
 type Crc32 = (text: string, previous?: number) => number
 
 const POLYNOMIAL = 0xedb88320
 /** Up to here, calling zlib costs more than the work. */
 const SHORT_LENGTH = 48
 
-const BYTE_STEPS = Int32Array.from({ length: 256 }, (_, byte) => {
+const BYTE_STEPS = /* @__PURE__ */ Int32Array.from({ length: 256 }, (_, byte) => {
   let crc = byte
   for (let bit = 0; bit < 8; bit++) crc = (crc >>> 1) ^ (POLYNOMIAL & -(crc & 1))
   return crc
@@ -19,7 +21,12 @@ const step = (crc: number, byte: number): number => (crc >>> 8) ^ BYTE_STEPS[(cr
 export const portableCrc32: Crc32 = (text, previous = 0) =>
   ~new TextEncoder().encode(text).reduce(step, ~previous) >>> 0
 
-const anyCrc32: Crc32 = globalThis.process?.getBuiltinModule?.("zlib")?.crc32 ?? portableCrc32
+let fastest: Crc32 | undefined
+
+const anyCrc32: Crc32 = (text, previous) => {
+  fastest ??= nodeModule("zlib")?.crc32 ?? portableCrc32
+  return fastest(text, previous)
+}
 
 export const crc32: Crc32 = (text, previous = 0) => {
   if (text.length > SHORT_LENGTH) return anyCrc32(text, previous)
@@ -32,8 +39,4 @@ export const crc32: Crc32 = (text, previous = 0) => {
   return ~crc >>> 0
 }
 
-const HEX = Array.from({ length: 256 }, (_, byte) => byte.toString(16).padStart(2, "0"))
-
-/** Eight digits. `toString` would take a slow path for a number that is no small integer. */
-export const hexOf = (crc: number): string =>
-  HEX[crc >>> 24] + HEX[(crc >>> 16) & 0xff] + HEX[(crc >>> 8) & 0xff] + HEX[crc & 0xff]
+export { wordToHex as hexOf } from "../../data/hex.js"

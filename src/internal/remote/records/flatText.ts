@@ -18,7 +18,7 @@ const NEGATIVE_ZERO = -6
 /** Starts an array that lists only the items it has. */
 const SPARSE = -7
 
-const CONSTANTS = new Map<unknown, unknown>([
+const CONSTANTS = /* @__PURE__ */ new Map<unknown, unknown>([
   [UNDEFINED, undefined],
   [NAN, Number.NaN],
   [INFINITY, Infinity],

@@ -1,9 +1,10 @@
 /**
  * The `compress` option: an encoded value as `Z`, its length in bytes, a space, and its deflated UTF-8 in base64.
  *
- * zlib is asked for and not imported, since this module also has to load in browsers. They have streams that do the same.
+ * Where there is no zlib, as in browsers, the web's streams do the same.
  */
 import { fromBase64, toBase64 } from "../../data/base64.js"
+import { nodeModule } from "../../data/nodeModule.js"
 import { MIN_PACKED_LENGTH } from "./codec.js"
 import { malformed } from "./valueTypes.js"
 
@@ -37,7 +38,7 @@ const throughStream = async (input: Bytes, stream: GenericTransformStream, maxBy
 
 /** Fails as soon as the output is longer than `maxBytes`. */
 const convert = (way: "deflate" | "inflate", input: Bytes, maxBytes: number, isSmall: boolean): Soon<Uint8Array> => {
-  const zlib = globalThis.process?.getBuiltinModule?.("zlib")
+  const zlib = nodeModule("zlib")
   if (zlib === undefined) {
     const Stream = way === "deflate" ? CompressionStream : DecompressionStream
     return throughStream(input, new Stream("deflate"), maxBytes)

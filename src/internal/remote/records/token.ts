@@ -1,5 +1,5 @@
 /** Tokens: random names that never repeat, for the state of a namespace or a tag, and for the version of a record. */
-import { bytesToHex, randomBytes } from "@noble/hashes/utils.js"
+import { randomHex } from "../../data/hex.js"
 
 export const TOKEN_LENGTH = 24
 
@@ -11,7 +11,7 @@ let used = 0
 /** 96 random bits. */
 export const randomToken = (): string => {
   if (used === pool.length) {
-    pool = bytesToHex(randomBytes((POOLED_TOKENS * TOKEN_LENGTH) / 2))
+    pool = randomHex((POOLED_TOKENS * TOKEN_LENGTH) / 2)
     used = 0
   }
   used += TOKEN_LENGTH

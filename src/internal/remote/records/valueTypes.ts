@@ -5,7 +5,8 @@
 import * as Redacted from "effect/Redacted"
 import { fromBase64, toBase64 } from "../../data/base64.js"
 import { builtInName, bytesOf, describeInstance, enumerableSymbols, TYPED_ARRAYS } from "../../data/builtIns.js"
-import { VALUE_MAKERS, valueParts } from "../../runtime/effectData.js"
+import { OWN_MAKERS, valueParts } from "../../runtime/effectData.js"
+import { COMMON_MAKERS } from "../../runtime/effectDataCommon.js"
 
 /** Its message says what was met, and quotes nothing of the value. */
 export class NotData extends Error {
@@ -98,8 +99,8 @@ export const revive = (type: unknown, content: unknown): unknown => {
       return Object.fromEntries(asList(content) as Array<[string, unknown]>)
     case "Effect": {
       const [name, ...items] = asList(content)
-      if (!Object.hasOwn(VALUE_MAKERS, asText(name))) malformed()
-      return VALUE_MAKERS[name as keyof typeof VALUE_MAKERS](items as never)
+      const makers = Object.hasOwn(COMMON_MAKERS, asText(name)) ? COMMON_MAKERS : OWN_MAKERS
+      return Object.hasOwn(makers, name as string) ? Reflect.get(makers, name as string)(items) : malformed()
     }
     default:
       return malformed()

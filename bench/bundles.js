@@ -18,14 +18,16 @@ export const BUNDLES = {
 
 /** `home` is the folder of the built package, and decides the major of Effect. */
 export const bundleOf = async (code, home) => {
-  const { outputFiles } = await build({
+  const { outputFiles, metafile } = await build({
     stdin: { contents: code, resolveDir: resolve(home) },
     bundle: true,
     minify: true,
+    metafile: true,
     format: "esm",
     tsconfigRaw: {},
     logLevel: "error",
     write: false
   })
-  return { text: outputFiles[0].text, gzippedBytes: gzipSync(outputFiles[0].contents).length }
+  const [{ text, contents }] = outputFiles
+  return { text, gzippedBytes: gzipSync(contents).length, filesRead: Object.keys(metafile.inputs) }
 }

@@ -1,4 +1,5 @@
 // Compiles the source once for each major of Effect: into dist for Effect 3, and into dist/v4 for Effect 4.
+// TypeScript writes the declarations, and bundle.js the code.
 // It does nothing if the last build is up to date, and leaves checking types to `npm run check`.
 import { createHash } from "node:crypto"
 import { chmodSync, cpSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs"

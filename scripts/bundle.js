@@ -5,7 +5,7 @@
 import { mkdirSync, readFileSync, writeFileSync } from "node:fs"
 import { join, posix, resolve } from "node:path"
 import { build } from "esbuild"
-import { filesIn, HOMES, ROOT } from "./mirror.js"
+import { filesIn, HOMES } from "./mirror.js"
 
 /**
  * On the wrong major an import of Effect fails before any code can run, and Node's error quotes the path of the file
@@ -30,6 +30,7 @@ const writeEntry = (dist, major, name) => {
   write(guard, `export {} from "${module}"\nexport * from "${specifier(guard, `lib/${name}`)}"\n`)
 }
 
+const COMMAND = "internal/command"
 const CORE = "the-core"
 
 /**
@@ -49,28 +50,25 @@ const oneCore = (source) => ({
 
 export const bundle = async (major) => {
   const home = HOMES[major]
-  const { bin } = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"))
   const modules = filesIn(join(home, "src"), ".")
     .filter((path) => !path.startsWith("internal/"))
     .map((path) => path.replace(/\.ts$/, ""))
-  const commands = Object.values(bin).map((path) => path.replace(/^dist\/|\.js$/g, ""))
+  const common = { absWorkingDir: home, format: "esm", target: "es2022", platform: "neutral", logLevel: "warning" }
+  // The executable runs on both majors, so it shares nothing with either.
+  await build({ ...common, entryPoints: [`src/${COMMAND}/bin.ts`], outdir: `dist/${COMMAND}` })
   await build({
-    absWorkingDir: home,
+    ...common,
     entryPoints: [
       ...modules.map((name) => ({ in: `src/${name}.ts`, out: `lib/${name}` })),
-      ...commands.map((name) => ({ in: `src/${name}.ts`, out: name }))
+      { in: `src/${COMMAND}/main.ts`, out: `${COMMAND}/main` }
     ],
     outdir: "dist",
     chunkNames: "lib/chunks/[hash]",
     bundle: true,
     splitting: true,
-    format: "esm",
-    target: "es2022",
-    platform: "neutral",
     packages: "external",
     inject: [CORE],
-    plugins: [oneCore(join(home, "src"))],
-    logLevel: "warning"
+    plugins: [oneCore(join(home, "src"))]
   })
   for (const name of modules) writeEntry(join(home, "dist"), major, `${name}.js`)
 }

@@ -1,4 +1,4 @@
-// Installs the package as a user would, from a tarball and from git, beside each major of Effect. Then it runs the
+// Installs the package as a user would, from a tarball beside each major of Effect, and from git. Then it runs the
 // README's first example and the command, and imports every entry of the other major, which must name the right one.
 import assert from "node:assert/strict"
 import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs"
@@ -15,12 +15,11 @@ const SUBPATHS = Object.keys(exports)
   .filter((path) => path.startsWith("./v4"))
   .map((path) => path.slice("./v4".length))
 const NEEDS_A_PEER = { 3: /Redis|Memcached|Conformance|Http/, 4: /Redis|Memcached|Conformance/ }
-/** These import what one major lacks altogether, so Node reports it, with the advice in the path that it quotes. */
-const CANNOT_LINK = { 3: /Http|Conformance/, 4: /Http/ }
-const ADVICE = { 3: /Import "effect-cache-store" instead/, 4: /Import "effect-cache-store\/v4" instead/ }
-const ADVICE_IN_PATH = {
-  3: /on-effect-3-import\/effect-cache-store\//,
-  4: /on-effect-4-import\/effect-cache-store\/v4/
+
+/** As `Promise.all`, but nothing is still running when it fails. */
+const allDone = async (promises) => {
+  await Promise.allSettled(promises)
+  await Promise.all(promises)
 }
 
 const install = (cwd, ...packages) =>
@@ -43,8 +42,8 @@ const useRightEntries = async (cwd, major) => {
   assert.deepEqual(rows, [{ store: "lru", size: 2, requests: 4, hitRatio: 0.5 }])
 }
 
+/** None of the entries' other peers is installed, which must not be what the error speaks of. */
 const useWrongEntries = async (cwd, major) => {
-  await install(cwd, "ioredis@5", "memcache@1", `@effect/vitest@${major === 3 ? "0.30" : "4"}`)
   for (const path of SUBPATHS) {
     const entry = ENTRIES[major === 3 ? 4 : 3] + path
     const { failed, stderr } = await attempt(process.execPath, ["--input-type=module", "-e", `import "${entry}"`], {
@@ -52,7 +51,8 @@ const useWrongEntries = async (cwd, major) => {
     })
     assert.ok(failed, `${entry} loads on Effect ${major}`)
     const [message] = /^\w*Error.*/m.exec(stderr)
-    assert.match(message, (CANNOT_LINK[major].test(path) ? ADVICE_IN_PATH : ADVICE)[major], `${entry}: ${message}`)
+    const advice = `on-effect-${major}-import/${ENTRIES[major]}${path || "/index"}.js`
+    assert.ok(message.includes(advice), `${entry}: ${message}`)
   }
 }
 
@@ -74,19 +74,19 @@ const checkInstall = async (name, source, major) => {
 const checkTarball = async () => {
   const packed = await run("npm", ["pack", "--silent", "--pack-destination", scratch], { cwd: ROOT })
   const tarball = join(scratch, packed.trim())
-  await run("npx", ["--no", "--", "publint", "--strict", tarball], { cwd: ROOT })
-  await run("npx", ["--no", "--", "attw", "--profile", "esm-only", "--format", "ascii", tarball], { cwd: ROOT })
-  for (const major of [4, 3]) await checkInstall("tarball", tarball, major)
+  await allDone([
+    run("npx", ["--no", "--", "publint", "--strict", tarball], { cwd: ROOT }),
+    run("npx", ["--no", "--", "attw", "--profile", "esm-only", "--format", "ascii", tarball], { cwd: ROOT }),
+    ...[4, 3].map((major) => checkInstall("tarball", tarball, major))
+  ])
 }
 
-/** It installs the last commit, and builds it. */
+/** It installs the last commit, and builds it. That makes the same files whichever major is beside them. */
 const checkGit = async () => {
   const commit = (await run("git", ["rev-parse", "HEAD"], { cwd: ROOT })).trim()
-  for (const major of [4, 3]) await checkInstall("git", `git+${pathToFileURL(join(ROOT, "."))}#${commit}`, major)
+  await checkInstall("git", `git+${pathToFileURL(join(ROOT, "."))}#${commit}`, 4)
 }
 
 const checks = { tarball: checkTarball, git: checkGit }
 const asked = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(checks)
-const outcomes = await Promise.allSettled(asked.map(async (name) => checks[name]()))
-rmSync(scratch, { recursive: true })
-for (const { status, reason } of outcomes) if (status === "rejected") throw reason
+await allDone(asked.map(async (name) => checks[name]())).finally(() => rmSync(scratch, { recursive: true }))

@@ -33,26 +33,20 @@ export const COMMON_MAKERS = {
   BigDecimal: ([value, scale]: [bigint, number]): unknown => BigDecimal.make(value, scale)
 }
 
-const TYPE_ID = /effect\/(?:.*\/)?(Chunk|HashMap|HashSet|BigDecimal|DateTime)\)?$/
+const TYPE_NAMES = ["Chunk", "HashMap", "HashSet", "BigDecimal", "DateTime"] as const
 
-const typeNames = new WeakMap<object, string | undefined>()
-
-const typeNameIn = (prototype: object | null): string | undefined => {
-  if (prototype === null) return undefined
-  if (!typeNames.has(prototype)) {
-    const own = Reflect.ownKeys(prototype)
-      .map((key) => TYPE_ID.exec(String(key))?.[1])
-      .find(Boolean)
-    typeNames.set(prototype, own ?? typeNameIn(Object.getPrototypeOf(prototype)))
-  }
-  return typeNames.get(prototype)
-}
+const TYPE_IDS = TYPE_NAMES.map((name) => ({
+  name,
+  onEffect3: Symbol.for(`effect/${name}`),
+  onEffect4: `~effect/${name}`
+}))
 
 /**
- * Which of these types a value has, by the property that their guards look for. Calling the guards would put five
- * modules in the bundle of every program that has keys. What is not known here is refused, as a key and as a value.
+ * Which of these types a value has, by the property that Effect's own guards look for. Calling the guards would put
+ * five modules in every program's bundle. If Effect renamed one, its values would be refused, and never mistaken.
  */
-export const typeNameOf = (value: object): string | undefined => typeNameIn(Object.getPrototypeOf(value))
+export const typeNameOf = (value: object): (typeof TYPE_NAMES)[number] | undefined =>
+  TYPE_IDS.find(({ onEffect3, onEffect4 }) => onEffect4 in value || onEffect3 in value)?.name
 
 export const commonValueParts = (value: object): ValueParts | undefined => {
   if (Option.isOption(value)) return { name: value._tag, items: Option.toArray(value) }

@@ -11,7 +11,9 @@ import * as HashMap from "effect/HashMap"
 import * as HashSet from "effect/HashSet"
 import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
+import * as Result from "effect/Result"
 import * as SchemaAST from "effect/SchemaAST"
+import * as SchemaIssue from "effect/SchemaIssue"
 import * as SchemaParser from "effect/SchemaParser"
 import type { AnySchema } from "./effect.js"
 import {
@@ -33,6 +35,14 @@ import {
 
 type AST = SchemaAST.AST
 type MakeLink = (typeParameters: ReadonlyArray<AnySchema>) => SchemaAST.Link | undefined
+
+/** As Effect's `SchemaError`, which only `effect/Schema` can make. */
+export const schemaError = (issue: SchemaIssue.Issue): Error =>
+  Object.assign(new Error(SchemaIssue.makeFormatterDefault()(issue)), {
+    name: "SchemaError",
+    _tag: "SchemaError",
+    issue
+  })
 
 const lastEncoding = (ast: AST): AST =>
   ast.encoding === undefined ? ast : lastEncoding(ast.encoding[ast.encoding.length - 1].to)
@@ -166,10 +176,10 @@ class Forms {
     const own = this.encoded(ast)
     const transformation = link.transformation as Parameters<typeof SchemaAST.decodeTo>[2]
     const linked = this.schema.rebuild(SchemaAST.decodeTo(link.to, own.ast, transformation))
-    const [encode, decode] = [SchemaParser.encodeUnknownSync(linked), SchemaParser.decodeUnknownSync(linked)]
+    const [encode, decode] = [SchemaParser.encodeUnknownResult(linked), SchemaParser.decodeUnknownSync(linked)]
     const [is, inside] = [SchemaParser.is(own), this.json.of(link.to)]
     return {
-      write: (value) => inside.write(encode(value)),
+      write: (value) => inside.write(Result.getOrThrowWith(encode(value), schemaError)),
       read: (stored) => (is(stored) ? stored : decode(inside.read(stored)))
     }
   }

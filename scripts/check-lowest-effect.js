@@ -37,7 +37,7 @@ const { warnings } = await build({
   write: false
 })
 const missing = warnings
-  .filter(({ id, location }) => id === "import-is-undefined" && !location.file.includes("checkMajor"))
+  .filter(({ id }) => id === "import-is-undefined")
   .map(({ location, text }) => `${location.file}: ${text}`)
 assert.deepEqual(missing, [])
 

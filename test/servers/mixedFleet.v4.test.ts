@@ -1,4 +1,5 @@
 /** One process on each version, as during a deploy. It runs once, in the turn of Effect 4. */
+import { randomBytes } from "node:crypto"
 import { afterAll, beforeAll, describe, expect, inject, it } from "vitest"
 import { startMember } from "./support/fleet.js"
 import { KEYS } from "./support/keys.js"
@@ -141,6 +142,53 @@ describe.each(Object.entries({ Redis, Memcached }))("on %s", (_, store) => {
       })
     }
   )
+})
+
+const RELEASES = VERSIONS.filter((version) => !TODAYS_VERSIONS.includes(version))
+
+describe.each(Object.entries({ Redis, Memcached }))("entries in format 2, on %s", (_, store) => {
+  // A release passes over the option.
+  const members = useFleet({ ...store, compress: true })
+  const large = {
+    packed: "<p>é</p>\r\n".repeat(2000),
+    text: randomBytes(9000).toString("base64"),
+    tree: [{ at: new Date(1), bytes: new Uint8Array(randomBytes(9000)) }]
+  }
+  const keys = Object.keys(large)
+  const storeLarge = (member) => each(keys, (key) => member.call("set", key, large[key], tagged(key)))
+
+  describe.each(RELEASES)("%s", (release) => {
+    const today = TODAYS_VERSIONS.find((other) => majorOf(other) !== majorOf(release))
+
+    it("misses them, and what it computes in their place is read by all", async () => {
+      await storeLarge(members[today])
+      for (const version of TODAYS_VERSIONS) await expectToHold(members[version], keys, (key) => large[key])
+      await expectToHold(members[release], keys, () => null)
+      await each(keys, (key) => members[release].call("answer", key, large[key], tagged(key)))
+      for (const version of VERSIONS) await expectToHold(members[version], keys, (key) => large[key])
+      expect((await members[release].call("stats")).storeErrors).toBe(0)
+    })
+
+    it("invalidates them", async () => {
+      for (const [way, [invalidate, after]] of Object.entries(WAYS)) {
+        await storeLarge(members[today])
+        await invalidate(members[release], keys)
+        await expectToHold(members[today], keys, () => after, way)
+      }
+    })
+
+    it("keeps them whole beside its lease, and loses that lease to a set", async () => {
+      const old = members[release]
+      await storeLarge(members[today])
+      old.computing.length = 0
+      const answers = each(keys, (key) => old.call("ask", key, tagged(key)))
+      await waitFor("it computes", () => old.computing.length === keys.length)
+      await expectToHold(members[today], keys, (key) => large[key])
+      await storeLarge(members[today])
+      await Promise.all([answers, each(keys, (key) => old.call("release", key, "old"))])
+      await expectToHold(members[today], keys, (key) => large[key])
+    })
+  })
 })
 
 describe("with tiers over Redis", () => {

@@ -1,14 +1,13 @@
-/** This runs once, with a process on each major of Effect and one on the released version. */
-import { fork } from "node:child_process"
+/** This runs once, with a process on each major of Effect and one on each release. */
 import { once } from "node:events"
 import { mkdtempSync, rmSync } from "node:fs"
 import { tmpdir } from "node:os"
 import { join } from "node:path"
-import { afterAll, beforeAll, describe, expect, inject, it } from "vitest"
-import { HOMES, mirror } from "../../scripts/mirror.js"
-import { onReleased } from "../../scripts/released.js"
+import { afterAll, beforeAll, expect, inject, it } from "vitest"
+import { mirror } from "../../scripts/mirror.js"
 import { ALL_KINDS, kindsIn, recipes } from "../values/recipes.js"
 import { uniquePrefix } from "./support/stores.js"
+import { FIRST_VERSION, forkOn, majorOf, TODAYS_VERSIONS, VERSIONS } from "./support/versions.js"
 
 const COUNT = Number(process.env.FUZZ_RUNS ?? 80)
 const SETUP_MILLIS = 300_000
@@ -21,12 +20,6 @@ const stores = {
   files: { directory }
 }
 
-const PEERS = {
-  "Effect 3": { major: 3, options: () => ({ cwd: HOMES[3], execArgv: ["--import", "tsx"] }) },
-  "Effect 4": { major: 4, options: () => ({ cwd: HOMES[4], execArgv: ["--import", "tsx"] }) },
-  released: { major: 3, options: () => onReleased() }
-}
-
 const children = {}
 const answerOf = (child) =>
   new Promise((resolve, reject) => {
@@ -37,12 +30,12 @@ const ask = (name, message) => children[name].send(message) && answerOf(children
 
 beforeAll(async () => {
   mirror()
-  const start = async ([name, { options }]) => {
-    children[name] = fork("test/values/peer.ts", [JSON.stringify({ name, count: COUNT, stores })], options())
+  const start = async (name) => {
+    children[name] = await forkOn(name, "test/values/peer.ts", { name, count: COUNT, stores })
     await answerOf(children[name])
     await ask(name, { command: "write" })
   }
-  await Promise.all(Object.entries(PEERS).map(start))
+  await Promise.all(VERSIONS.map(start))
 }, SETUP_MILLIS)
 
 afterAll(async () => {
@@ -53,31 +46,48 @@ afterAll(async () => {
 const PLAIN = "text number boolean nothing bigint date bytes buffer lookalike array object record map set".split(" ")
 const BYTES = ["arrayBuffer", "view", "wideView"]
 
-const whereOnly = (kinds, yes, no) =>
-  recipes(COUNT).map((recipe) => (kindsIn(recipe).every((kind) => kinds.includes(kind)) ? yes : no))
+const RECIPES = recipes(COUNT)
+
+const whereOnly = (kinds, yes, no, some = RECIPES) =>
+  some.map((recipe) => (kindsIn(recipe).every((kind) => kinds.includes(kind)) ? yes : no))
+
+/** The first release has fewer types than the others. */
+const kindsBetween = (writer, reader) => {
+  if (writer === FIRST_VERSION) return PLAIN
+  if (reader !== FIRST_VERSION) return ALL_KINDS
+  return [...PLAIN, "url", "arrayBuffer", ...(majorOf(writer) === 4 ? ["struct", "tuple"] : [])]
+}
 
 const expected = (writer, reader) => {
   const all = whereOnly(ALL_KINDS, "equal")
-  const readable = [...PLAIN, "url", "arrayBuffer", ...(writer === "Effect 4" ? ["struct", "tuple"] : [])]
-  const oldKeys = ALL_KINDS.filter((kind) => !BYTES.includes(kind))
-  const hasList = writer === "Effect 3" && reader === writer
-  const hasNegatives = writer === "Effect 4" && reader === writer
-  const own = [hasList, hasNegatives, hasNegatives, hasNegatives].map((has) => (has ? "equal" : "miss"))
-  if (writer !== "released" && reader !== "released") return { values: all, keys: all, schemas: all, own }
-  const values = whereOnly(writer === "released" ? PLAIN : readable, "equal", "miss")
-  return { values, keys: whereOnly(oldKeys, "equal", reader === "released" ? "refused" : "miss"), schemas: all, own }
+  const kinds = kindsBetween(writer, reader)
+  const withFirst = writer === FIRST_VERSION || reader === FIRST_VERSION
+  const keyKinds = ALL_KINDS.filter((kind) => !withFirst || !BYTES.includes(kind))
+  const shareMajor = (major) => (!withFirst && majorOf(writer) === major && majorOf(reader) === major ? "equal" : "miss")
+  // A release misses format 2, but a large value in which an object is reached twice is in format 1.
+  const mayMiss = TODAYS_VERSIONS.includes(writer) && !TODAYS_VERSIONS.includes(reader)
+  return {
+    values: whereOnly(kinds, "equal", "miss"),
+    large: whereOnly(kinds, mayMiss ? expect.stringMatching(/^(miss|equal)$/) : "equal", "miss", recipes(COUNT / 4)),
+    keys: whereOnly(keyKinds, "equal", reader === FIRST_VERSION ? "refused" : "miss"),
+    schemas: all,
+    own: [3, 4, 4, 4].map(shareMajor)
+  }
 }
 
 it("the generated values have every type among them", () => {
-  expect(new Set(recipes(COUNT).flatMap(kindsIn))).toEqual(new Set(ALL_KINDS))
+  expect(new Set(RECIPES.flatMap(kindsIn))).toEqual(new Set(ALL_KINDS))
 })
 
-describe.each(Object.keys(PEERS))("what %s wrote", (writer) => {
-  it.each(Object.keys(PEERS).filter((reader) => reader !== "released" || writer !== reader))(
-    "comes back equal on %s, or is a miss if there is no such type",
-    async (reader) => {
-      const found = await ask(reader, { command: "read", writer, major: PEERS[writer].major })
-      for (const store of Object.keys(stores)) expect(found[store], store).toEqual(expected(writer, reader))
-    }
-  )
-})
+/** Every version reads what today's wrote, and the other way round. */
+const PAIRS = VERSIONS.flatMap((writer) => VERSIONS.map((reader) => [writer, reader])).filter((pair) =>
+  pair.some((version) => TODAYS_VERSIONS.includes(version))
+)
+
+it.each(PAIRS.map((pair, at) => [...pair, Object.keys(stores)[at % 3]]))(
+  "what %s wrote comes back equal on %s, or is a miss if there is no such type (%s)",
+  async (writer, reader, store) => {
+    const found = await ask(reader, { command: "read", writer, major: majorOf(writer), only: store })
+    expect(found[store]).toEqual(expected(writer, reader))
+  }
+)

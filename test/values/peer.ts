@@ -1,6 +1,6 @@
 /**
  * A process that writes the generated values to some stores, or says how it finds those of other processes. It runs on
- * either major of Effect and on the released version, so it uses only the package's public modules.
+ * either major of Effect and on each release, so it uses only the package's public modules.
  */
 import { NodeFileSystem } from "@effect/platform-node"
 import { Effect, Option } from "effect"
@@ -12,6 +12,7 @@ import { recipes, recipesWithSchemas, schemaFrom, valueFrom } from "./recipes.js
 import { show } from "./show.js"
 
 const { name, count, stores } = JSON.parse(process.argv[2])
+const PADDING = "p".repeat(8192)
 const TTL = "10 minutes"
 
 const open = (options) => {
@@ -22,6 +23,7 @@ const open = (options) => {
 /** The entries of a writer on `major`, as `[namespace, key, value]`. */
 const entriesOf = (store, major) => ({
   values: recipes(count).map((recipe, at) => [store.namespace("values"), at, valueFrom(recipe, major)]),
+  large: recipes(count / 4).map((recipe, at) => [store.namespace("large"), at, [valueFrom(recipe, major), PADDING]]),
   keys: recipes(count).map((recipe, at) => [store.namespace("keys"), [at, valueFrom(recipe, major)], at]),
   schemas: recipesWithSchemas(count).map((recipe, at) => [
     store.namespace(`schema ${at}`, { schema: schemaFrom(recipe) }),
@@ -46,8 +48,8 @@ const COMMANDS = {
 const mapValues = (object, map) =>
   Effect.all(Object.fromEntries(Object.entries(object).map(([key, value]) => [key, map(value)])))
 
-const run = ({ command, writer = name, major = MAJOR }) =>
-  mapValues(stores, (options) =>
+const run = ({ command, writer = name, major = MAJOR, only }) =>
+  mapValues(only ? { [only]: stores[only] } : stores, (options) =>
     Effect.flatMap(open(options), (store) =>
       mapValues(entriesOf(store.namespace(writer), major), (entries) =>
         Effect.forEach(

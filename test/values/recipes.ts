@@ -3,7 +3,7 @@ import { BigDecimal, Chunk, Duration, HashMap, HashSet, Option, Schema } from "e
 import fc from "fast-check"
 import { left, right, schemas, struct, tuple, utc, zoned } from "./major.js"
 
-const SEED = Number(process.env.FUZZ_SEED ?? 20261224)
+export const SEED = Number(process.env.FUZZ_SEED ?? 20261224)
 
 const millis = fc.integer({ min: 0, max: 2 ** 42 })
 const bytes = fc.array(fc.nat(255), { maxLength: 40 })

@@ -6,6 +6,7 @@ import type * as Types from "effect/Types"
 import type { RemovalReason } from "../data/Table.js"
 import type { DurationInput } from "../runtime/duration.js"
 import { type ServiceKey, serviceKey, type ValueSchema } from "../runtime/effect.js"
+import type { AsReadonly } from "./encoding.js"
 import type { StoreError } from "./StoreError.js"
 
 export const TypeId: unique symbol = Symbol.for("effect-cache-store/Store")
@@ -115,7 +116,7 @@ export interface BatchOptions<K, V> extends Omit<ComputeOptions<V>, "tags"> {
 /** The options of a namespace. */
 export interface NamespaceOptions<V> {
   /** How values that are not plain data leave the process and come back. Memory stores have no use for it. */
-  readonly schema?: ValueSchema<V> | undefined
+  readonly schema?: ValueSchema<V> | ValueSchema<NoInfer<AsReadonly<V>>> | undefined
 }
 
 /** What this process has seen of a namespace and those below it. */

@@ -30,7 +30,10 @@ export const COMMON_MAKERS = {
   Chunk: (items: Array<unknown>): unknown => Chunk.fromIterable(items),
   HashMap: (pairs: Array<[unknown, unknown]>): unknown => HashMap.fromIterable(pairs),
   HashSet: (items: Array<unknown>): unknown => HashSet.fromIterable(items),
-  BigDecimal: ([value, scale]: [bigint, number]): unknown => BigDecimal.make(value, scale)
+  BigDecimal: ([value, scale]: [unknown, unknown]): unknown => {
+    if (typeof value !== "bigint" || typeof scale !== "number") throw new TypeError("not a decimal")
+    return BigDecimal.make(value, scale)
+  }
 }
 
 const TYPE_NAMES = ["Chunk", "HashMap", "HashSet", "BigDecimal", "DateTime"] as const

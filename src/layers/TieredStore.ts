@@ -75,7 +75,7 @@ export const make = <K = unknown, V = unknown, E1 = never, R1 = never, E2 = neve
     if (subscribe !== undefined) yield* subscribe(local)
     yield* Effect.addFinalizer(() => Effect.sync(() => local.close()))
     const outage = outageTtlMillis > 0 ? yield* watchOutages(local, outageTtlMillis) : undefined
-    return yield* makeStore<K, V>(tieredBackend(NAME, local, remote, outage))
+    return yield* makeStore<K, V>(tieredBackend(NAME, local, remote, outage), remote)
   })
 
 /** Provides `Store.Store`. */

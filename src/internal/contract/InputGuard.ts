@@ -73,3 +73,7 @@ export const guardKey = (id: Id, key: unknown): (() => InputGuard) | undefined =
   const copy = copyOf(key)
   return () => new InputGuard(id, key, itself, copy)
 }
+
+/** For a compute that is given as an Effect. It may hold the key's own object, so there is no giving it a copy. */
+export const guardInPlace = (id: Id, key: unknown): InputGuard | undefined =>
+  typeof key === "object" && key !== null ? new InputGuard(id, key, itself) : undefined

@@ -45,6 +45,7 @@ export class Namespace {
   readonly staleHits: Tally
   readonly computes: Tally
   readonly computeFailures: Tally
+  readonly unstored: Tally
   readonly evictions: Tally
   readonly expirations: Tally
   readonly storeErrors: Tally
@@ -73,6 +74,7 @@ export class Namespace {
     this.staleHits = counter("stale_hits")
     this.computes = counter("computes")
     this.computeFailures = counter("compute_failures")
+    this.unstored = counter("unstored")
     this.evictions = counter("evictions")
     this.expirations = counter("expirations")
     this.storeErrors = counter("store_errors")
@@ -107,6 +109,7 @@ export class Namespace {
       staleHits: sum("staleHits"),
       computes: sum("computes"),
       computeFailures: sum("computeFailures"),
+      unstored: sum("unstored"),
       evictions: sum("evictions"),
       expirations: sum("expirations"),
       storeErrors: sum("storeErrors"),

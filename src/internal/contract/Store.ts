@@ -131,6 +131,8 @@ export interface Stats {
   readonly computes: number
   /** Computes that failed or died. */
   readonly computeFailures: number
+  /** Computed values that an invalidation, a limit or an error kept from being stored. */
+  readonly unstored?: number
   /** Entries dropped from memory to make room. */
   readonly evictions: number
   /** Entries dropped from memory because their time was up. */

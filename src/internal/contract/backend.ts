@@ -127,12 +127,16 @@ export interface Lease {
   settle(entry: Entry | undefined, now: number, reliedOn?: ReliedOn): Effect.Effect<Ending>
   /** Leaves the key's entry as it was. */
   release(now: number, reliedOn?: ReliedOn): Effect.Effect<Ending>
+  /** For a `refresh` that has ended without storing: whether the key has another entry than the one that it found. */
+  wasOverwritten(now: number): Effect.Effect<boolean, StoreError>
 }
 
 export interface Ending {
   /** No other process had invalidated the key up to this moment. */
   readonly asOf: Moment
   readonly stored: boolean
+  /** The write was made, but the entry is larger than the whole store, so it only removed the key's old one. */
+  readonly wasTooLarge?: boolean
   /** Only with a backend that keeps tokens: the entry as it was stored, with them. */
   readonly entry?: Entry | undefined
   readonly error?: StoreError | undefined

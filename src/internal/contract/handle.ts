@@ -13,6 +13,12 @@ import type { StoreError } from "./StoreError.js"
 
 export type { FlightKind }
 
+/** An entry, as a compute that inherits is told of it. */
+export interface Part extends Entry {
+  /** Only this process knows it, and no other can invalidate it. So nothing that is built on it is stored. */
+  readonly isLocalOnly?: boolean
+}
+
 /** How a flight ended. */
 export interface Outcome {
   readonly exit: Exit.Exit<unknown, unknown>
@@ -20,9 +26,7 @@ export interface Outcome {
   readonly asOf: Moment
   readonly stored?: boolean
   /** The value with its times and tags, unless it may have been invalidated. */
-  readonly entry?: Entry | undefined
-  /** It was computed with no lease, so nothing says that another process has not invalidated it. */
-  readonly isUnleased?: boolean
+  readonly entry?: Part | undefined
   /** Why the value was not stored, if the store is to blame. */
   readonly error?: StoreError | undefined
   /** The flight stopped waiting for another process's lease. */
@@ -52,9 +56,7 @@ export interface NamespaceHandle {
   /** The key's entry as this fiber may see it, inside its transaction or inheriting compute. Call it in that step. */
   readForCaller(fiber: AnyFiber, lookup: Lookup): Effect.Effect<Entry | undefined, StoreError>
   /** Tells the fiber's inheriting compute what a read that began at `askedAt` used. It cannot build on `undefined`. */
-  notePart(fiber: AnyFiber, part: Entry | undefined, askedAt: Moment): Effect.Effect<void>
-  /** What `notePart` is to be told of a flight's result. */
-  partOf(fiber: AnyFiber, outcome: Outcome): Entry | undefined
+  notePart(fiber: AnyFiber, part: Part | undefined, askedAt: Moment): Effect.Effect<void>
   /** For tags that the shared backend has had invalidated already: drops what only this process holds of them. */
   forgetLocally(tags: ReadonlyArray<string>): Effect.Effect<unknown>
   /** The calls in `effect` behave as if the fiber were in no transaction. */

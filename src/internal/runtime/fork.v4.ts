@@ -7,6 +7,7 @@ import * as Scope from "effect/Scope"
 import * as Tracer from "effect/Tracer"
 import type { AnyFiber } from "./fiber.js"
 import { addLocal, type Local, withoutLocal } from "./local.js"
+import { realTimers } from "./time.js"
 
 /** The services and references of a fiber, kept for starting others like it. */
 export type Origin = Context.Context<never>
@@ -89,7 +90,7 @@ export const runSyncOf = ({ cache: { scheduler } }: AnyFiber): object | undefine
   const root = scheduler instanceof SharedScheduler ? scheduler.root : scheduler
   if (!hasReturned.has(root)) {
     hasReturned.set(root, false)
-    queueMicrotask(() => hasReturned.set(root, true))
+    realTimers.queueMicrotask(() => hasReturned.set(root, true))
   }
   return hasReturned.get(root) ? undefined : root
 }

@@ -2,11 +2,32 @@
 import * as Effect from "effect/Effect"
 import { callback } from "./effect.js"
 
+/** The fake timers of Vitest, Jest and Sinon keep the function that they replace on their clock. */
+const unfaked = <F>(owner: object | undefined, name: string): F => {
+  const current = (owner as Record<string, { clock?: Record<string, unknown> }> | undefined)?.[name]
+  return ((current?.clock?.[`_${name}`] ?? current) as (() => void) | undefined)?.bind(owner) as F
+}
+
+/**
+ * The platform's timers, whatever a test installs in their place. A fake timer is dropped when the real ones come back,
+ * and the batch or deadline that waited for it would hold up later calls for good.
+ */
+export const realTimers = {
+  setTimeout: unfaked<typeof setTimeout>(globalThis, "setTimeout"),
+  clearTimeout: unfaked<typeof clearTimeout>(globalThis, "clearTimeout"),
+  setInterval: unfaked<typeof setInterval>(globalThis, "setInterval"),
+  clearInterval: unfaked<typeof clearInterval>(globalThis, "clearInterval"),
+  queueMicrotask: unfaked<typeof queueMicrotask>(globalThis, "queueMicrotask"),
+  setImmediate: unfaked<typeof setImmediate | undefined>(globalThis, "setImmediate"),
+  /** Only on Node. */
+  nextTick: unfaked<typeof process.nextTick>(globalThis.process, "nextTick")
+}
+
 /** Waits in real time, whatever Clock the fiber has. */
 export const realSleep = (millis: number): Effect.Effect<void> =>
   callback((resume) => {
-    const timer = setTimeout(() => resume(Effect.void), millis)
-    return Effect.sync(() => clearTimeout(timer))
+    const timer = realTimers.setTimeout(() => resume(Effect.void), millis)
+    return Effect.sync(() => realTimers.clearTimeout(timer))
   })
 
 /** Lets the process exit while `timer` is set. In a browser a timer is a number, and keeps nothing alive. */
@@ -18,14 +39,14 @@ export const unref = <T extends ReturnType<typeof setTimeout>>(timer: T): T => {
 /** As `realSleep`, for background work that the process need not stay alive for. */
 export const idleSleep = (millis: number): Effect.Effect<void> =>
   callback((resume) => {
-    const timer = unref(setTimeout(() => resume(Effect.void), millis))
-    return Effect.sync(() => clearTimeout(timer))
+    const timer = unref(realTimers.setTimeout(() => resume(Effect.void), millis))
+    return Effect.sync(() => realTimers.clearTimeout(timer))
   })
 
 /** Runs `task` once the event loop has had a turn. Browsers have no `setImmediate`. */
 export const onNextTurn = (task: () => void): void => {
-  if (typeof setImmediate === "function") setImmediate(task)
-  else setTimeout(task, 0)
+  if (realTimers.setImmediate !== undefined) realTimers.setImmediate(task)
+  else realTimers.setTimeout(task, 0)
 }
 
 /** Lets timers and I/O run. `Effect.yieldNow` only lets other fibers run. */

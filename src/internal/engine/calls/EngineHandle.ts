@@ -8,7 +8,7 @@ import {
   type Lookup,
   type NamespaceBackend
 } from "../../contract/backend.js"
-import type { NamespaceHandle, Outcome } from "../../contract/handle.js"
+import type { NamespaceHandle, Outcome, Part } from "../../contract/handle.js"
 import type { Job, Request } from "../../contract/job.js"
 import type { Namespace } from "../../contract/Namespace.js"
 import type { Reporter } from "../../contract/Reporter.js"
@@ -20,10 +20,10 @@ import { type AnySchema, callback } from "../../runtime/effect.js"
 import { type AnyFiber, nowOf, withFiber } from "../../runtime/fiber.js"
 import type { Moment } from "../../runtime/time.js"
 import { hasTracer } from "../../runtime/tracing.js"
-import type { Engine, OpenNamespace } from "../Engine.js"
+import { type Engine, type OpenNamespace, storedNamespace } from "../Engine.js"
 import { forgetLocally } from "../invalidation/invalidate.js"
 import { outsideTransactions } from "../invalidation/transaction.js"
-import { partOf, readEntries } from "./read.js"
+import { readEntries } from "./read.js"
 import { outcomeOf, refresh } from "./refresh.js"
 import { type Answer, Resolution } from "./resolve.js"
 import { addTags, detectDependencies, inheritorIn, isWatched, surroundingsOf } from "./surroundings.js"
@@ -52,6 +52,7 @@ export class EngineHandle implements NamespaceHandle, OpenNamespace {
     this.reporter = engine.reporter
     this.entries = engine.backend.open(namespace, schema)
     this.localEntries = this.entries.localEntries
+    engine.namespaces.set(storedNamespace(this).path, namespace)
   }
 
   get isClosed(): boolean {
@@ -94,12 +95,8 @@ export class EngineHandle implements NamespaceHandle, OpenNamespace {
     return Effect.map(allFound(readEntries(this, fiber, surroundingsOf(fiber), [lookup], true)), ([entry]) => entry)
   }
 
-  notePart(fiber: AnyFiber, part: Entry | undefined, askedAt: Moment): Effect.Effect<void> {
+  notePart(fiber: AnyFiber, part: Part | undefined, askedAt: Moment): Effect.Effect<void> {
     return inheritorIn(surroundingsOf(fiber))?.afterRead(fiber, this, [part], askedAt) ?? Effect.void
-  }
-
-  partOf(fiber: AnyFiber, outcome: Outcome): Entry | undefined {
-    return partOf(surroundingsOf(fiber), outcome)
   }
 
   /** The hit of a remote store. Like a hit in memory it makes no job, and so does not check the options. */

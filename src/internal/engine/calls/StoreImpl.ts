@@ -4,7 +4,8 @@ import * as Option from "effect/Option"
 import * as Predicate from "effect/Predicate"
 import * as Scope from "effect/Scope"
 import type { Backend } from "../../contract/backend.js"
-import { guardKey } from "../../contract/InputGuard.js"
+import type { NamespaceHandle } from "../../contract/handle.js"
+import { guardInPlace, guardKey } from "../../contract/InputGuard.js"
 import { idOf } from "../../contract/idOf.js"
 import { ComputeEffect, computeMany, type Job, type Request } from "../../contract/job.js"
 import { asOptions, decodeLifetime, decodeTags, drawShare, makeEntry, tagIds } from "../../contract/lifetime.js"
@@ -19,6 +20,7 @@ import { chain, eagerly } from "../../runtime/eager.js"
 import { type AnySchema, catchAll } from "../../runtime/effect.js"
 import { withFiber } from "../../runtime/fiber.js"
 import { meterOf } from "../../runtime/metrics.js"
+import { Unstored } from "../compute/Unstored.js"
 import { type Engine, storedNamespace } from "../Engine.js"
 import { Flights } from "../flights/FlightTable.js"
 import { close } from "../flights/lifecycle.js"
@@ -36,7 +38,8 @@ const requestFor = (operation: string, id: Id, key: unknown, given: unknown): Re
   key,
   input: key,
   tags: decodeTags(operation, asOptions(given).tags),
-  seen: undefined
+  seen: undefined,
+  guard: guardInPlace(id, key)
 })
 
 const jobFor = (operation: string, compute: Compute, given: unknown): Job => ({
@@ -200,17 +203,31 @@ class StoreImpl {
   }
 }
 
-/** A whole store over a backend. Its computes end before anything that was added to the Scope earlier is closed. */
-export const makeStore = <K, V>(backend: Backend): Effect.Effect<Store<K, V>, never, Scope.Scope> =>
+/**
+ * A whole store over a backend. Its computes end before anything that was added to the Scope earlier is closed. `behind`
+ * is the store whose entries that backend works on, if there is one.
+ */
+export const makeStore = <K, V>(
+  backend: Backend,
+  behind?: NamespaceHandle
+): Effect.Effect<Store<K, V>, never, Scope.Scope> =>
   Effect.gen(function* () {
+    const other = (behind as EngineHandle | undefined)?.engine
+    const peers = other?.peers ?? []
+    const reporter = new Reporter(backend.name)
     const engine: Engine = {
       backend,
       flights: yield* Flights.make(),
       failures: new Failures(),
-      invalidations: new InvalidationLog(),
-      reporter: new Reporter(backend.name),
+      unstored: new Unstored(reporter),
+      namespaces: new Map(),
+      peers,
+      invalidations:
+        peers[0]?.invalidations ?? new InvalidationLog(() => Math.min(...peers.map(({ flights }) => flights.oldest))),
+      reporter,
       closed: false
     }
+    peers.push(engine)
     // `Effect.addFinalizer` would run it in this fiber's context, and it needs that of the fiber that closes.
     yield* Scope.addFinalizer(yield* Effect.scope, close(engine))
     const root = new Namespace(yield* withFiber((fiber) => Effect.succeed(meterOf(fiber))))

@@ -3,9 +3,8 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Option from "effect/Option"
 import { allFound, type Found, isFailed, type Lookup } from "../../contract/backend.js"
-import type { Outcome } from "../../contract/handle.js"
 import type { StoreError } from "../../contract/StoreError.js"
-import { type Entry, isFresh } from "../../data/entry.js"
+import { isFresh } from "../../data/entry.js"
 import { chain, chainEither } from "../../runtime/eager.js"
 import { type AnyFiber, nowOf } from "../../runtime/fiber.js"
 import { moment } from "../../runtime/time.js"
@@ -50,10 +49,6 @@ export const reportingErrors = (
   }
   return chainEither(reading, report, (error) => report(lookups.map(() => error)))
 }
-
-/** The entry that an inheriting compute may build on. Only a lease shows that no other process has invalidated it. */
-export const partOf = (surroundings: Surroundings | undefined, outcome: Outcome): Entry | undefined =>
-  outcome.isUnleased && inheritorIn(surroundings)?.mayBeShared ? undefined : outcome.entry
 
 /** `get` and `peek`, past a hit in this process. */
 export const readFresh = (

@@ -4,7 +4,7 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import { type Found, isFailed } from "../../contract/backend.js"
 import { freshnessAt } from "../../contract/freshness.js"
-import type { Outcome } from "../../contract/handle.js"
+import type { Outcome, Part } from "../../contract/handle.js"
 import type { Job, Request } from "../../contract/job.js"
 import { MAX_TIMER_MILLIS } from "../../contract/options.js"
 import { type Entry, plainEntry } from "../../data/entry.js"
@@ -18,7 +18,7 @@ import type { Flight } from "../flights/Flight.js"
 import { awaitAll, type Caller, joinOrStart, race } from "../flights/joinOrStart.js"
 import { endBackgroundAt } from "../flights/lifecycle.js"
 import { mayHaveWritten } from "../invalidation/transaction.js"
-import { partOf, readEntries, reportingErrors } from "./read.js"
+import { readEntries, reportingErrors } from "./read.js"
 import { inheritorIn, type Surroundings, surroundingsOf, transactionIn } from "./surroundings.js"
 
 export type Answer = Effect.Effect<unknown, unknown>
@@ -40,7 +40,7 @@ export class Resolution implements Caller<unknown, unknown> {
   private readonly beganAt: Moment = moment()
   private readonly surroundings: Surroundings | undefined
   /** Inside a compute that inherits: the entries that the answer rests on. */
-  private readonly parts: Array<Entry | undefined> | undefined
+  private readonly parts: Array<Part | undefined> | undefined
   private failed: Array<Failed> | undefined = undefined
   /** The indexes that wait for a flight, in the order of their flights. */
   private waiting = NONE
@@ -120,7 +120,7 @@ export class Resolution implements Caller<unknown, unknown> {
         this.uncountedMisses += counted
         if (isFailed(read)) request.kind = "offline"
         if (failure === undefined) waiting.push(index)
-        else this.noteFailure({ index, cause: failure.value as Cause.Cause<unknown> }, failure)
+        else this.repeatFailure(index, failure)
       }
       if (failure === undefined) needFlights.push(request)
     }
@@ -155,9 +155,7 @@ export class Resolution implements Caller<unknown, unknown> {
         continue
       }
       const request = this.requests[index]
-      const outcome = flight.outcome as Outcome
-      const { exit, asOf, onlyFor = request } = outcome
-      const entry = partOf(this.surroundings, outcome)
+      const { exit, asOf, entry, onlyFor = request } = flight.outcome as Outcome
       if (asOf < this.beganAt || onlyFor !== request) {
         // Any flight that the call meets next was started after it began, and so is not too old for it.
         request.kind = flight.gaveUp ? "impatient" : "miss"
@@ -182,7 +180,13 @@ export class Resolution implements Caller<unknown, unknown> {
     this.parts?.push(entry)
   }
 
-  private noteFailure(failed: Failed, entry: Entry | undefined): void {
+  /** Only a store that is all in this process sees every invalidation that should make it forget a failure. */
+  private repeatFailure(index: number, failure: Entry): void {
+    const isLocalOnly = this.open.engine.backend.isSynchronous !== true
+    this.noteFailure({ index, cause: failure.value as Cause.Cause<unknown> }, { ...failure, isLocalOnly })
+  }
+
+  private noteFailure(failed: Failed, entry: Part | undefined): void {
     this.failed ??= []
     this.failed.push(failed)
     this.parts?.push(entry)
@@ -193,7 +197,7 @@ export class Resolution implements Caller<unknown, unknown> {
     return this.parts === undefined ? answer : Effect.ensuring(answer, this.tellInheritor(this.parts))
   }
 
-  private tellInheritor(parts: ReadonlyArray<Entry | undefined>): Effect.Effect<void> {
+  private tellInheritor(parts: ReadonlyArray<Part | undefined>): Effect.Effect<void> {
     const { open, fiber, beganAt } = this
     return Effect.suspend(() => inheritorIn(this.surroundings)?.afterRead(fiber, open, parts, beganAt) ?? Effect.void)
   }

@@ -1,8 +1,9 @@
 /** What a call needs to know of the code around it: the compute that it is part of, and the transaction. */
 import * as Effect from "effect/Effect"
+import type { Part } from "../../contract/handle.js"
 import { tagIds } from "../../contract/lifetime.js"
 import type { StoreError } from "../../contract/StoreError.js"
-import type { Entry, Id } from "../../data/entry.js"
+import type { Id } from "../../data/entry.js"
 import { eagerly } from "../../runtime/eager.js"
 import { type AnyFiber, withFiber } from "../../runtime/fiber.js"
 import { type Local, localOf, withLocal } from "../../runtime/local.js"
@@ -23,7 +24,7 @@ export interface Dependent {
   afterRead(
     fiber: AnyFiber,
     source: OpenNamespace,
-    parts: ReadonlyArray<Entry | undefined>,
+    parts: ReadonlyArray<Part | undefined>,
     askedAt: Moment
   ): Effect.Effect<void>
 }

@@ -2,26 +2,21 @@
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
-import type { Ending } from "../../contract/backend.js"
+import { allFound, type Ending } from "../../contract/backend.js"
 import { Unanswered } from "../../contract/job.js"
-import { drawShare, MAX_TAGS, makeEntry } from "../../contract/lifetime.js"
+import { drawShare, makeEntry } from "../../contract/lifetime.js"
 import { type Entry, expiryOf, type Id, plainEntry } from "../../data/entry.js"
 import { chain, forAll, isDone } from "../../runtime/eager.js"
-import { interruptedExit, isInterruptedOnly } from "../../runtime/effect.js"
+import { catchAll, interruptedExit, isInterruptedOnly } from "../../runtime/effect.js"
 import { type AnyFiber, nowOf } from "../../runtime/fiber.js"
-import { ALWAYS, type Moment, moment } from "../../runtime/time.js"
+import { ALWAYS, type Moment, moment, NEVER } from "../../runtime/time.js"
 import { surroundingsOf, transactionIn } from "../calls/surroundings.js"
 import type { OpenNamespace } from "../Engine.js"
 import type { Flight, FlightGroup } from "../flights/Flight.js"
-import { replacing } from "../invalidation/invalidate.js"
+import { endRefresh } from "../invalidation/invalidate.js"
 import { ComputeRun, type Recipient, type Result } from "./ComputeRun.js"
 import { Dependencies } from "./Dependencies.js"
-import { decideSharing, decideStoring, type Facts, type Obstacle } from "./verdict.js"
-
-const WARNINGS: Partial<Record<Obstacle, string>> = {
-  tooManyTags: `has more than ${MAX_TAGS} tags and dependencies, so it was not stored`,
-  keyChanged: "was not stored, because its argument was changed during the call; pass a new object to each call"
-}
+import { decideSharing, decideStoring, type Facts, obstacleOf } from "./verdict.js"
 
 const inputOf = ({ request }: Flight): unknown => (request.guard === undefined ? request.input : request.guard.take())
 
@@ -91,6 +86,7 @@ export class Computation implements Recipient {
       isKeyIntact: this.changed?.has(flight) !== true,
       hasTooManyTags: dependencies.exceedsLimit(flight),
       lacksTokens: dependencies.lacksTokens(flight),
+      isLocalOnly: dependencies.isLocalOnly,
       hasLease: flight.lease !== undefined,
       isAbandoned: this.group.abandoned
     }
@@ -115,29 +111,36 @@ export class Computation implements Recipient {
   }
 
   private store(flight: Flight, made: Entry, result: Facts["result"], now: number): Effect.Effect<Ending> {
-    const { open } = this
-    const { entry, obstacle } = decideStoring(this.factsOf(flight, result))
-    const ended =
-      entry === "leave" ? flight.release(now) : this.write(flight, entry === "replace" ? made : undefined, now)
-    const warning = obstacle && WARNINGS[obstacle]
-    if (warning === undefined) return ended
-    const warned = open.engine.reporter.unstored(open.namespace, warning)
-    return Effect.flatMap(ended, (ending) => Effect.as(warned, { ...ending, stored: false }))
+    const { open, fiber } = this
+    const action = decideStoring(this.factsOf(flight, result)).entry
+    if (action !== "leave") open.engine.failures.forgetKey(open.namespace, flight.id)
+    const end = (): Effect.Effect<Ending> => {
+      if (action === "leave" || flight.lease === undefined) return flight.release(now)
+      if (action === "replace") return flight.lease.settle(made, now)
+      return flight.lease.settle(undefined, now, this.dependencies.reliedOnBy(flight))
+    }
+    const ended = flight.forced ? endRefresh(open, fiber, flight, end) : end()
+    return this.checkForOutage(flight, made, ended)
   }
 
-  private write(flight: Flight, entry: Entry | undefined, now: number): Effect.Effect<Ending> {
-    const { open } = this
-    open.engine.failures.forgetKey(open.namespace, flight.id)
-    if (!flight.forced) return this.settle(flight, entry, now)
-    return replacing(open, this.fiber, flight.id, () => this.settle(flight, entry, now))
-  }
-
-  private settle(flight: Flight, entry: Entry | undefined, now: number): Effect.Effect<Ending> {
-    const { lease, unleased } = flight
-    if (lease !== undefined) return lease.settle(entry, now, entry ? undefined : this.dependencies.reliedOnBy(flight))
-    if (entry !== undefined && flight.current && unleased.asOf === ALWAYS)
-      this.open.entries.keepOffline?.(flight, entry, now)
-    return Exit.succeed(unleased)
+  /**
+   * The server of a part or an added tag may be down, though the key's own server gave a lease. If the compute's tags
+   * cannot be read, it ends as one that began in an outage does, and its callers do not each compute again.
+   */
+  private checkForOutage(flight: Flight, { tags, tokens }: Entry, ended: Effect.Effect<Ending>): Effect.Effect<Ending> {
+    if (tokens === undefined) return ended
+    const { engine, entries, namespace } = this.open
+    return chain(ended, (ending) => {
+      const { asOf, error } = ending
+      if (error === undefined || asOf !== NEVER) return Exit.succeed(ending)
+      const lookups = [{ id: flight.id, key: flight.key, tags }]
+      const read = (entries.readShared ?? entries.read).call(entries, lookups, nowOf(this.fiber), false)
+      return catchAll(Effect.as(allFound(read), ending), () => {
+        flight.lease = undefined
+        flight.unleased = { asOf: ALWAYS, stored: false, error }
+        return Effect.as(engine.reporter.storeError(namespace, error), flight.unleased)
+      })
+    })
   }
 
   private fail(flight: Flight, cause: Cause.Cause<unknown>): Effect.Effect<unknown> {
@@ -146,7 +149,7 @@ export class Computation implements Recipient {
     const result = this.inputs.length === 1 ? "failure" : "batchFailure"
     // Whoever builds on this failure depends on all that led to it.
     const entry = dependencies.attachTo(plainEntry(undefined, dependencies.freshUntil, flight.tags))
-    return chain(flight.release(nowOf(this.fiber)), (ending) => {
+    return chain(this.checkForOutage(flight, entry, flight.release(nowOf(this.fiber))), (ending) => {
       flight.isReported = flight.isBackground && !isInterruptedOnly(cause)
       const logged = flight.isReported
         ? engine.reporter.failure(namespace, "a background refresh failed", cause)
@@ -162,24 +165,28 @@ export class Computation implements Recipient {
     made: Entry,
     ending: Ending
   ): Effect.Effect<unknown> {
-    const { engine, namespace } = this.open
-    const { error, stored } = ending
+    const { engine, entries, namespace } = this.open
+    const { error } = ending
     // The facts are gathered again, since an invalidation may have come while the backend answered.
     const facts = this.factsOf(flight, result)
-    const { asOf, mayBeBuiltOn, mayBeRemembered } = decideSharing(facts, ending)
+    const { asOf, mayBeBuiltOn, isLocalOnly, mayBeKeptLocally, mayBeRemembered } = decideSharing(facts, ending)
+    if (mayBeKeptLocally) entries.keepOffline?.(flight, made, nowOf(this.fiber))
     if (mayBeRemembered && exit._tag === "Failure")
       engine.failures.remember(namespace, flight, made.tags, exit.cause, this.group.job.lifetime, nowOf(this.fiber))
+    const stored = ending.stored && !facts.hasTooManyTags
+    const entry = isLocalOnly ? { ...made, isLocalOnly } : (ending.entry ?? made)
     flight.outcome = {
       exit,
       asOf,
       stored,
-      entry: mayBeBuiltOn ? (ending.entry ?? made) : undefined,
-      isUnleased: !facts.hasLease,
+      entry: mayBeBuiltOn ? entry : undefined,
       error,
       gaveUp: flight.gaveUp,
       onlyFor: facts.isKeyIntact ? undefined : flight.request
     }
-    // The error of a claim that failed has been reported already.
-    return error !== undefined && facts.hasLease ? engine.reporter.storeError(namespace, error) : Exit.void
+    // The error of a flight without a lease has been reported already.
+    const reported = error !== undefined && facts.hasLease ? engine.reporter.storeError(namespace, error) : Exit.void
+    if (result !== "value" || !flight.wasRegistered) return reported
+    return chain(reported, () => engine.unstored.note(namespace, flight.id, obstacleOf(facts, ending, flight.gaveUp)))
   }
 }

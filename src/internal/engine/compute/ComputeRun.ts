@@ -10,7 +10,7 @@ import { combineCauses, isInterruptedOnly } from "../../runtime/effect.js"
 import { type AnyFiber, clockOf, contextOf, millisOn } from "../../runtime/fiber.js"
 import { closeScope, furnish, restoreContext, withScope } from "../../runtime/fork.js"
 import { endComputeSpan, withComputeSpan } from "../../runtime/tracing.js"
-import { announce, type Surroundings, surroundingsOf } from "../calls/surroundings.js"
+import { announce, type Surroundings } from "../calls/surroundings.js"
 import type { OpenNamespace } from "../Engine.js"
 
 /** One value for each input. */
@@ -52,8 +52,8 @@ export class ComputeRun {
   }
 
   private runIn(scope: Scope.Scope, span: Tracer.Span, surroundings: Surroundings): Effect.Effect<void> {
-    // A span may work out its trace's id only when asked, from its parent's. Asking now keeps that chain short.
-    if (surroundingsOf(this.fiber) !== undefined) void span.traceId
+    // A span may work out its trace's id only when asked, by asking its parent. Asking now keeps that recursion shallow.
+    if (span.parent._tag === "Some") void span.traceId
     announce(surroundings)
     const body = chain(furnish(this.fiber, scope, span, surroundings), () => this.call())
     return afterExit(body, (exit) => this.close(scope, span, exit))

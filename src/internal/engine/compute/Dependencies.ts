@@ -2,6 +2,7 @@
 import * as Effect from "effect/Effect"
 import type { ReliedOn } from "../../contract/backend.js"
 import { isHiddenTag, keyTag, namespaceTag, pathOfNamespaceTag } from "../../contract/dependencies.js"
+import type { Part } from "../../contract/handle.js"
 import { MAX_TAGS } from "../../contract/lifetime.js"
 import { type Entry, type Id, plainEntry } from "../../data/entry.js"
 import { chain, chainEither } from "../../runtime/eager.js"
@@ -16,6 +17,8 @@ export class Dependencies implements Dependent, Surroundings {
   freshUntil = Infinity
   /** Something that it used was invalidated meanwhile, or cannot be watched. */
   isOutdated = false
+  /** It used something that only this process can vouch for. */
+  isLocalOnly = false
   /** Each tag, with the token that the compute's value relies on, if the backend keeps tokens and one is known. */
   private tokens: Map<string, string | undefined> | undefined = undefined
   /** The tags that count towards the limit: all but those of namespaces. */
@@ -76,15 +79,16 @@ export class Dependencies implements Dependent, Surroundings {
   afterRead(
     fiber: AnyFiber,
     source: OpenNamespace,
-    parts: ReadonlyArray<Entry | undefined>,
+    parts: ReadonlyArray<Part | undefined>,
     askedAt: Moment
   ): Effect.Effect<void> {
     if (this.hasEnded) return Effect.void
     const isSameStore = source.engine === this.open.engine
     const news = parts.flatMap((part) => {
-      if (part === undefined) this.isOutdated = true
-      else this.freshUntil = Math.min(this.freshUntil, part.freshUntil)
+      this.isOutdated ||= part === undefined
       if (part === undefined) return []
+      this.freshUntil = Math.min(this.freshUntil, part.freshUntil)
+      this.isLocalOnly ||= part.isLocalOnly === true
       return isSameStore ? this.note(part.tags, part.tokens) : this.note(part.tags.filter((tag) => !isHiddenTag(tag)))
     })
     return this.watch(fiber, news, askedAt)
@@ -152,7 +156,7 @@ export class Dependencies implements Dependent, Surroundings {
       lease.holdTokens(unheld, nowOf(fiber)),
       (tokens) => this.watch(fiber, this.note(unheld, tokens), moment()),
       (error) => {
-        this.isOutdated = true
+        this.isLocalOnly = true
         return this.open.engine.reporter.storeError(this.open.namespace, error)
       }
     )

@@ -17,13 +17,16 @@ export interface Facts {
   readonly hasTooManyTags: boolean
   /** It depends on a part for which the backend gave no token. */
   readonly lacksTokens: boolean
+  /** It is built on what only this process knows: a remembered failure, or a part that was computed with no lease. */
+  readonly isLocalOnly: boolean
   readonly hasLease: boolean
   /** Nobody waits for it any more, or the store has closed. */
   readonly isAbandoned: boolean
 }
 
-/** Why a value is returned and not stored. */
-export type Obstacle = "invalidated" | "keyChanged" | "tooManyTags" | "noTokens"
+/** Why a value is returned and not stored. The last three are known only when the backend has answered. */
+export type Obstacle =
+  "invalidated" | "keyChanged" | "tooManyTags" | "localOnly" | "noTokens" | "gaveUp" | "tooLarge" | "storeError"
 
 export interface Storing {
   /** What becomes of the key's entry. The backend then says whether the lease still stood. */
@@ -36,6 +39,7 @@ export const decideStoring = (facts: Facts): Storing => {
   if (!facts.isCurrent || facts.isOutdated) return { entry: "leave", obstacle: "invalidated" }
   if (!facts.isKeyIntact) return { entry: "leave", obstacle: "keyChanged" }
   if (facts.hasTooManyTags) return { entry: "remove", obstacle: "tooManyTags" }
+  if (facts.isLocalOnly) return { entry: "leave", obstacle: "localOnly" }
   if (facts.lacksTokens) return { entry: "leave", obstacle: "noTokens" }
   return { entry: facts.result === "expired" ? "remove" : "replace" }
 }
@@ -45,6 +49,10 @@ export interface Sharing {
   readonly asOf: Moment
   /** Whether a compute that inherits may build its own entry on the result. */
   readonly mayBeBuiltOn: boolean
+  /** No other process can vouch for it, so nothing that is built on it may be stored either. */
+  readonly isLocalOnly: boolean
+  /** Whether a tier may keep it under `outageTtl`. */
+  readonly mayBeKeptLocally: boolean
   /** Whether `failureTtl` may repeat it to later callers. */
   readonly mayBeRemembered: boolean
 }
@@ -57,11 +65,25 @@ export const decideSharing = (facts: Facts, { asOf, stored, error }: Ending): Sh
   const isLeaseChecked = error === undefined || error.reason === "Encode" || error.reason === "TooLarge"
   const hasLeaseStood = stored || (isCurrent && asOf > beganAt && isLeaseChecked)
   // Whatever else happened, the result is new enough for those who asked before the compute began.
-  const validUntil = isTracked || isAbandoned ? Math.max(beganAt, asOf) : beganAt
+  const validUntil = (isTracked && !facts.lacksTokens) || isAbandoned ? Math.max(beganAt, asOf) : beganAt
+  const isLocalOnly = facts.isLocalOnly || !facts.hasLease
+  const isUpToDate = isTracked && isCurrent && facts.isKeyIntact && asOf !== NEVER
   return {
     // Callers whom a closing store interrupts must not ask again.
     asOf: isAbandoned && (result === "failure" || result === "batchFailure") ? ALWAYS : validUntil,
-    mayBeBuiltOn: isTracked && (hasLeaseStood || !facts.hasLease),
-    mayBeRemembered: result === "failure" && isTracked && isCurrent && facts.isKeyIntact && asOf !== NEVER
+    mayBeBuiltOn: isTracked && (facts.hasLease ? hasLeaseStood : isCurrent),
+    isLocalOnly,
+    mayBeKeptLocally: result === "value" && isUpToDate && isLocalOnly,
+    mayBeRemembered: result === "failure" && isUpToDate
   }
+}
+
+/** What kept a value from being stored in the end, if anything did. */
+export const obstacleOf = (facts: Facts, ending: Ending, gaveUp: boolean): Obstacle | undefined => {
+  if (ending.wasTooLarge) return "tooLarge"
+  if (ending.stored && !facts.hasTooManyTags) return undefined
+  if (gaveUp) return "gaveUp"
+  if (ending.error !== undefined || !facts.hasLease) return "storeError"
+  // With no obstacle in this process, another one has ended the lease or invalidated a tag.
+  return decideStoring(facts).obstacle ?? "invalidated"
 }

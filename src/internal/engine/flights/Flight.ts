@@ -24,6 +24,8 @@ export class Flight implements Claimant {
   seen: unknown
   /** Whether it is the registered flight of its key. Only then may callers join it, or its result be stored. */
   current = false
+  /** Otherwise it was never meant to be stored, as inside a transaction. */
+  wasRegistered = false
   /** The tags whose invalidation unregisters it. */
   watchedTags: ReadonlyArray<string> | undefined = undefined
   waiters = 0

@@ -5,6 +5,7 @@ import type { Namespace } from "../../contract/Namespace.js"
 import type { Id } from "../../data/entry.js"
 import type { AnyFiber } from "../../runtime/fiber.js"
 import { withoutPause } from "../../runtime/fork.js"
+import { ALWAYS, type Moment } from "../../runtime/time.js"
 import type { Flight, FlightGroup } from "./Flight.js"
 
 type Watcher = Flight | FlightGroup
@@ -71,6 +72,7 @@ export class FlightTable {
   register(flight: Flight, tags: ReadonlyArray<string>): void {
     this.byKey.add(flight)
     flight.current = true
+    flight.wasRegistered = true
     if (tags.length === 0) return
     flight.watchedTags = tags
     this.index(flight, tags)
@@ -214,6 +216,11 @@ export class Flights {
   /** No compute is running, so there is nothing for an invalidation to change in the table. */
   get isIdle(): boolean {
     return this.table.groups.length === 0
+  }
+
+  /** When the oldest running compute began. */
+  get oldest(): Moment {
+    return this.table.groups.reduce((oldest, { createdAt }) => Math.min(oldest, createdAt), ALWAYS)
   }
 
   /**

@@ -131,6 +131,7 @@ export const close = (engine: Engine): Effect.Effect<void> =>
   withFiber((fiber) => {
     engine.closed = true
     engine.failures.clear()
+    if (engine.peers.length > 1) engine.peers.splice(engine.peers.indexOf(engine), 1)
     const abandoned = engine.flights.modify(fiber, (table) => {
       const groups = [...table.groups]
       const closer = groups.find((group) => group.fiber.running === fiber) ?? surroundingsOf(fiber)?.group

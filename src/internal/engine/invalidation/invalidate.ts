@@ -1,14 +1,16 @@
 /** The rule that Invalidation wins. */
 import * as Effect from "effect/Effect"
-import type { Change } from "../../contract/backend.js"
+import * as Exit from "effect/Exit"
+import type { Change, Ending } from "../../contract/backend.js"
 import { keyTag, namespaceTag } from "../../contract/dependencies.js"
+import type { Namespace } from "../../contract/Namespace.js"
 import type { StoreError } from "../../contract/StoreError.js"
 import type { Id } from "../../data/entry.js"
-import { chain } from "../../runtime/eager.js"
+import { chain, forAll } from "../../runtime/eager.js"
 import { type AnyFiber, nowOf, withFiber } from "../../runtime/fiber.js"
 import { callBackend } from "../calls/callBackend.js"
 import { surroundingsOf, transactionIn } from "../calls/surroundings.js"
-import { type OpenNamespace, storedNamespace } from "../Engine.js"
+import { type Engine, type OpenNamespace, storedNamespace } from "../Engine.js"
 import { type Flight, releaseLeases } from "../flights/Flight.js"
 import type { FlightTable } from "../flights/FlightTable.js"
 import { invalidateInTransaction, warnIfUnwrapped } from "./transaction.js"
@@ -25,67 +27,77 @@ const tagsOf = (change: Change): ReadonlyArray<string> => {
   return [change._tag === "Key" ? keyTag(change.path, change.id) : namespaceTag(change.path)]
 }
 
-const displace = (
-  { engine }: OpenNamespace,
-  fiber: AnyFiber,
-  take: (table: FlightTable) => Array<Flight>
-): Effect.Effect<unknown> =>
-  engine.flights.isIdle
-    ? Effect.void
-    : Effect.flatMap(engine.flights.modify(fiber, take), (flights) => releaseLeases(fiber, flights))
+const isIdle = ({ flights }: Engine): boolean => flights.isIdle
 
-const forgetFailures = ({ engine: { failures }, namespace }: OpenNamespace, change: Change): void => {
+/** The namespaces whose own flights and failures a change names. It reaches those of others only by their tags. */
+const namedBy = ({ namespaces }: Engine, change: Change): Array<Namespace> => {
+  if (change._tag === "Tags") return []
+  if (change._tag === "Purge")
+    return [...namespaces].flatMap(([path, one]) => (path.startsWith(change.path) ? one : []))
+  const namespace = namespaces.get(change.path)
+  return namespace === undefined ? [] : [namespace]
+}
+
+const forgetFailures = (engine: Engine, change: Change): void => {
+  const { failures } = engine
   if (failures.isEmpty) return
-  if (change._tag === "Key") failures.forgetKey(namespace, change.id)
-  if (change._tag === "Purge") failures.forgetNamespaces(namespace.subtree())
+  if (change._tag === "Key") for (const namespace of namedBy(engine, change)) failures.forgetKey(namespace, change.id)
+  if (change._tag === "Purge") failures.forgetNamespaces(namedBy(engine, change))
   failures.forgetTags(tagsOf(change))
 }
 
-/** Unregisters the flights that a change outdates, and forgets the failures. */
-export const outdate = (open: OpenNamespace, fiber: AnyFiber, change: Change): Effect.Effect<unknown> => {
-  const displaced = displace(open, fiber, (table) => {
-    const tagged = table.takeTags(tagsOf(change))
-    if (change._tag === "Tags") return tagged
-    const { namespace } = open
-    const named =
-      change._tag === "Key" ? table.takeKey(namespace, change.id) : table.takeNamespaces(namespace.subtree())
-    return [...tagged, ...named]
+const takeFlights = (engine: Engine, table: FlightTable, change: Change): Array<Flight> => [
+  ...table.takeTags(tagsOf(change)),
+  ...(change._tag === "Key"
+    ? namedBy(engine, change).flatMap((namespace) => table.takeKey(namespace, change.id))
+    : table.takeNamespaces(namedBy(engine, change)))
+]
+
+/** Unregisters the flights that a change outdates, ends their leases, and forgets the failures. */
+export const outdate = (open: OpenNamespace, fiber: AnyFiber, change: Change): Effect.Effect<unknown> =>
+  forAll(open.engine.peers, (engine) => {
+    const taken = isIdle(engine)
+      ? Exit.succeed([])
+      : engine.flights.modify(fiber, (table) => takeFlights(engine, table, change))
+    return chain(taken, (flights) => {
+      forgetFailures(engine, change)
+      return releaseLeases(fiber, flights)
+    })
   })
-  return chain(displaced, () => {
-    forgetFailures(open, change)
-    return Effect.void
-  })
-}
 
 /** While `apply` runs, a compute that comes to depend on what it changes is out of date at once. */
 const logged = <A, E>(open: OpenNamespace, change: Change, apply: () => Effect.Effect<A, E>): Effect.Effect<A, E> => {
-  const { invalidations, flights } = open.engine
+  const { invalidations, peers } = open.engine
   const tags = tagsOf(change)
   invalidations.begin(tags)
   return Effect.ensuring(
     Effect.suspend(apply),
-    Effect.sync(() => invalidations.end(tags, !flights.isIdle))
+    Effect.sync(() => invalidations.end(tags, !peers.every(isIdle)))
   )
 }
 
-/** Stores the result of a `refresh`, which invalidates whatever was built on the old value. */
-export const replacing = <A>(
+/**
+ * Ends the lease of a `refresh` whose compute has succeeded. The old value goes, with whatever was built on it, even if
+ * the new one cannot be stored. A value that was written meanwhile is newer than both, and stays.
+ */
+export const endRefresh = (
   open: OpenNamespace,
   fiber: AnyFiber,
-  id: Id,
-  settle: () => Effect.Effect<A>
-): Effect.Effect<A> => {
-  const change = keyChange(open, id)
-  const tags = tagsOf(change)
-  return logged(open, change, () =>
-    chain(
-      displace(open, fiber, (table) => table.takeTags(tags)),
-      () => {
-        open.engine.failures.forgetTags(tags)
-        return settle()
-      }
+  flight: Flight,
+  endLease: () => Effect.Effect<Ending>
+): Effect.Effect<Ending> => {
+  const { engine, entries } = open
+  const tags = tagsOf(keyChange(open, flight.id))
+  const dependents: Change = { _tag: "Tags", tags }
+  const removeOld = (ending: Ending): Effect.Effect<Ending> => {
+    if (ending.stored || ending.error !== undefined || flight.lease === undefined) return Exit.succeed(ending)
+    const removed = Effect.flatMap(flight.lease.wasOverwritten(nowOf(fiber)), (hasNewerValue) =>
+      hasNewerValue ? engine.backend.invalidateTags(tags) : entries.write(flight, undefined, nowOf(fiber))
     )
-  )
+    return Effect.match(removed, { onSuccess: () => ending, onFailure: (error) => ({ ...ending, error }) })
+  }
+  if (!flight.wasRegistered) return endLease()
+  return logged(open, dependents, () => chain(chain(outdate(open, fiber, dependents), endLease), removeOld))
 }
 
 /**
@@ -118,10 +130,10 @@ type Apply = (now: number) => Effect.Effect<void, StoreError>
  * also began before the operation returned.
  */
 const change = (open: OpenNamespace, fiber: AnyFiber, what: Change, apply: Apply): Effect.Effect<void, StoreError> => {
-  const { backend, flights } = open.engine
+  const { backend, peers } = open.engine
   // With no compute to overtake it, a write to memory is whole within this step.
-  if (what._tag === "Key" && backend.isSynchronous && flights.isIdle) {
-    forgetFailures(open, what)
+  if (what._tag === "Key" && backend.isSynchronous && peers.every(isIdle)) {
+    for (const engine of peers) forgetFailures(engine, what)
     return apply(nowOf(fiber))
   }
   const outdated = Effect.suspend(() => outdate(open, fiber, what))

@@ -8,6 +8,7 @@ import type { Partition, Table } from "../../data/Table.js"
 import { ALWAYS } from "../../runtime/time.js"
 
 const STORED = Exit.succeed<Ending>({ asOf: ALWAYS, stored: true })
+const TOO_LARGE = Exit.succeed<Ending>({ asOf: ALWAYS, stored: true, wasTooLarge: true })
 const UNSTORED = Exit.succeed<Ending>({ asOf: ALWAYS, stored: false })
 
 /** The table of a store, with the rule that a change to an entry also drops the entries that are built on it. */
@@ -40,7 +41,8 @@ class MemoryLease implements Lease {
   constructor(
     private readonly entries: Entries,
     private readonly localEntries: Partition<Namespace>,
-    private readonly claimant: Claimant
+    private readonly claimant: Claimant,
+    private readonly found: Entry | undefined
   ) {}
 
   settle(entry: Entry | undefined, now: number): Effect.Effect<Ending> {
@@ -48,11 +50,22 @@ class MemoryLease implements Lease {
     if (!claimant.current) return UNSTORED
     if (claimant.forced) entries.replace(localEntries, claimant, entry, now)
     else entries.fill(localEntries, claimant, entry, now)
-    return STORED
+    return entry !== undefined && entries.table.isWeighed && this.read(now) === undefined ? TOO_LARGE : STORED
   }
 
   release(): Effect.Effect<Ending> {
     return UNSTORED
+  }
+
+  wasOverwritten(now: number): Effect.Effect<boolean> {
+    const [found, entry] = [this.found, this.read(now)]
+    return Exit.succeed(
+      entry !== undefined && !(entry.freshUntil === found?.freshUntil && Object.is(entry.value, found.value))
+    )
+  }
+
+  private read(now: number): Entry | undefined {
+    return this.entries.table.read(this.localEntries, this.claimant.id, now, false)
   }
 }
 
@@ -67,9 +80,9 @@ const openNamespace = (entries: Entries, namespace: Namespace): NamespaceBackend
       return Exit.void
     },
     claim: (claimant, now) => {
-      const entry = claimant.forced ? undefined : table.read(localEntries, claimant.id, now, false)
-      if (isFresh(entry, now)) return Exit.succeed({ _tag: "Fresh", entry, asOf: ALWAYS })
-      return Exit.succeed(new MemoryLease(entries, localEntries, claimant))
+      const entry = table.read(localEntries, claimant.id, now, false)
+      if (!claimant.forced && isFresh(entry, now)) return Exit.succeed({ _tag: "Fresh", entry, asOf: ALWAYS })
+      return Exit.succeed(new MemoryLease(entries, localEntries, claimant, entry))
     },
     purge: Effect.sync(() => entries.purge(namespace))
   }

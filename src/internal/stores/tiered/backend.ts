@@ -93,7 +93,8 @@ const openNamespace = (
         () => lease.settle(entry, now, reliedOn),
         ({ stored }) => stored
       ),
-    release: (now, reliedOn) => lease.release(now, reliedOn)
+    release: (now, reliedOn) => lease.release(now, reliedOn),
+    wasOverwritten: (now) => lease.wasOverwritten(now)
   })
 
   return {

@@ -127,8 +127,8 @@ export interface Lease {
   settle(entry: Entry | undefined, now: number, reliedOn?: ReliedOn): Effect.Effect<Ending>
   /** Leaves the key's entry as it was. */
   release(now: number, reliedOn?: ReliedOn): Effect.Effect<Ending>
-  /** For a `refresh` that has ended without storing: whether the key has another entry than the one that it found. */
-  wasOverwritten(now: number): Effect.Effect<boolean, StoreError>
+  /** For a `refresh` that has ended without storing: whether the key still has the entry that it found. */
+  isOldEntryLeft(now: number): Effect.Effect<boolean, StoreError>
 }
 
 export interface Ending {

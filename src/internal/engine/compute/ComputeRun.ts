@@ -52,8 +52,8 @@ export class ComputeRun {
   }
 
   private runIn(scope: Scope.Scope, span: Tracer.Span, surroundings: Surroundings): Effect.Effect<void> {
-    // A span may work out its trace's id only when asked, by asking its parent. Asking now keeps that recursion shallow.
-    if (span.parent._tag === "Some") void span.traceId
+    // A span may work out its trace's id only when asked, by asking its parent. Asking the parent now keeps that recursion shallow.
+    if (span.parent._tag === "Some") void span.parent.value.traceId
     announce(surroundings)
     const body = chain(furnish(this.fiber, scope, span, surroundings), () => this.call())
     return afterExit(body, (exit) => this.close(scope, span, exit))

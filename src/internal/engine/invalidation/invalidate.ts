@@ -91,8 +91,8 @@ export const endRefresh = (
   const dependents: Change = { _tag: "Tags", tags }
   const removeOld = (ending: Ending): Effect.Effect<Ending> => {
     if (ending.stored || ending.error !== undefined || flight.lease === undefined) return Exit.succeed(ending)
-    const removed = Effect.flatMap(flight.lease.wasOverwritten(nowOf(fiber)), (hasNewerValue) =>
-      hasNewerValue ? engine.backend.invalidateTags(tags) : entries.write(flight, undefined, nowOf(fiber))
+    const removed = Effect.flatMap(flight.lease.isOldEntryLeft(nowOf(fiber)), (isLeft) =>
+      isLeft ? entries.write(flight, undefined, nowOf(fiber)) : engine.backend.invalidateTags(tags)
     )
     return Effect.match(removed, { onSuccess: () => ending, onFailure: (error) => ({ ...ending, error }) })
   }

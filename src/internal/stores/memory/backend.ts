@@ -57,10 +57,10 @@ class MemoryLease implements Lease {
     return UNSTORED
   }
 
-  wasOverwritten(now: number): Effect.Effect<boolean> {
+  isOldEntryLeft(now: number): Effect.Effect<boolean> {
     const [found, entry] = [this.found, this.read(now)]
     return Exit.succeed(
-      entry !== undefined && !(entry.freshUntil === found?.freshUntil && Object.is(entry.value, found.value))
+      entry !== undefined && entry.freshUntil === found?.freshUntil && Object.is(entry.value, found.value)
     )
   }
 

@@ -94,7 +94,8 @@ const openNamespace = (
         ({ stored }) => stored
       ),
     release: (now, reliedOn) => lease.release(now, reliedOn),
-    wasOverwritten: (now) => lease.wasOverwritten(now)
+    // The local copy may be of the old entry whatever the remote store has by now.
+    isOldEntryLeft: (now) => thenLocally(local, lease.isOldEntryLeft(now), { _tag: "Key", path, id: claimant.id })
   })
 
   return {
@@ -140,7 +141,7 @@ const openNamespace = (
   }
 }
 
-const thenLocally = <E>(local: LocalTier, remotely: Effect.Effect<void, E>, change: Change): Effect.Effect<void, E> =>
+const thenLocally = <A, E>(local: LocalTier, remotely: Effect.Effect<A, E>, change: Change): Effect.Effect<A, E> =>
   Effect.ensuring(
     remotely,
     Effect.sync(() => local.onChange(change))

@@ -28,6 +28,7 @@ import { invalidation } from "./internal/conformance/invalidation.js"
 import { keys } from "./internal/conformance/keys.js"
 import type { Rules } from "./internal/conformance/kit.js"
 import { oneCompute } from "./internal/conformance/oneCompute.js"
+import { refreshes } from "./internal/conformance/refreshes.js"
 import { softTimeouts } from "./internal/conformance/softTimeouts.js"
 import { staleness } from "./internal/conformance/staleness.js"
 import { time } from "./internal/conformance/time.js"
@@ -44,6 +45,7 @@ const CONTRACT: Readonly<Record<string, Rules>> = {
   "a compute's context": context,
   cycles,
   "invalidation wins": invalidation,
+  refresh: refreshes,
   time,
   staleness,
   softTimeout: softTimeouts,

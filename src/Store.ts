@@ -21,6 +21,7 @@ import type * as Scope from "effect/Scope"
 import type { Backend } from "./internal/contract/customBackend.js"
 import { type NamespaceOptions, Store } from "./internal/contract/Store.js"
 import { StoreError } from "./internal/contract/StoreError.js"
+import * as requests from "./internal/engine/calls/forRequests.js"
 import * as surroundings from "./internal/engine/calls/surroundings.js"
 import * as transaction from "./internal/engine/invalidation/transaction.js"
 import { makeUserStore } from "./internal/stores/custom/make.js"
@@ -60,6 +61,15 @@ export const namespace = <K, V>(
  * ```
  */
 export const addTags = (tags: Iterable<string>): Effect.Effect<void> => surroundings.addTags(tags)
+
+/**
+ * Goes around the work of a `RequestResolver` that adds tags or reads cached entries. Every compute with a request
+ * among `entries` then learns of them. On Effect 4 only the first would otherwise; on Effect 3 computes share no batch.
+ */
+export const forRequests = <A, E, R>(
+  entries: Iterable<unknown>,
+  effect: Effect.Effect<A, E, R>
+): Effect.Effect<A, E, R> => requests.forRequests(entries, effect)
 
 /**
  * Goes around a database transaction: `Store.aroundTransaction(sql.withTransaction(work))`. Inside it, on every store:

@@ -23,12 +23,28 @@ const renderAll =
   (queries: ReadonlyArray<Query>): Effect.Effect<Array<unknown>, unknown> =>
     Effect.forEach(queries, (query) => render(query))
 
-/** The ways in which the library hands a key to a function of the user's. */
+/** The ways in which a key reaches a function of the user's. */
 const WRAPS: Readonly<Record<string, Wrap>> = {
   perKey: (store, render) => Cached.perKey(render, { ...options, store }),
   "perKey with key": (store, render) => Cached.perKey(render, { ...options, store, key: ({ page }) => ({ page }) }),
   refresh: (store, render) => Effect.map(Cached.perKey(render, { ...options, store }), ({ refresh }) => refresh),
   batched: (store, render) => Cached.batched(renderAll(render), { ...options, store }),
+  getOrCompute: (store, render) =>
+    Effect.succeed((query) =>
+      store.namespace(name).getOrCompute(
+        query,
+        Effect.suspend(() => render(query)),
+        TTL
+      )
+    ),
+  "a store's refresh": (store, render) =>
+    Effect.succeed((query) =>
+      store.namespace(name).refresh(
+        query,
+        Effect.suspend(() => render(query)),
+        TTL
+      )
+    ),
   getOrComputeMany: (store, render) =>
     Effect.succeed((query) => store.namespace<Query, unknown>(name).getOrComputeMany([query], renderAll(render), TTL))
 }

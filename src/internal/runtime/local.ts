@@ -22,3 +22,8 @@ export const localOf = (fiber: AnyFiber): Local | undefined => fiber.getFiberRef
 
 export const withLocal = <A, E, R>(effect: Effect.Effect<A, E, R>, local: Local): Effect.Effect<A, E, R> =>
   Effect.locally(effect, currentLocal, local)
+
+/** On Effect 3 each compute has batches of its own, which run with its local value. */
+export const localOfRequest = (_entry: unknown): Local | undefined => undefined
+
+export const runsSharedBatch = (_fiber: AnyFiber, _compute: AnyFiber): boolean => false

@@ -5,6 +5,7 @@
  */
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
+import * as Scheduler from "effect/Scheduler"
 import type { AnyFiber } from "./fiber.js"
 
 export interface Local {
@@ -46,10 +47,10 @@ const innermostLive = ({ mapUnsafe }: Context.Context<never>): Local | undefined
   return found?.local
 }
 
-export const localOf = (fiber: AnyFiber): Local | undefined => {
-  const local = fiber.getRef(Current)?.local
-  return local?.hasEnded ? (innermostLive(fiber.context) ?? local) : local
-}
+const liveIn = (context: Context.Context<never>, held: Held | undefined): Local | undefined =>
+  held?.local.hasEnded ? (innermostLive(context) ?? held.local) : held?.local
+
+export const localOf = (fiber: AnyFiber): Local | undefined => liveIn(fiber.context, fiber.getRef(Current))
 
 export const addLocal = <R>(context: Context.Context<R>, local: Local): Context.Context<R> => {
   const outer = Context.get(context, Current)
@@ -67,3 +68,17 @@ export const withLocal = <A, E, R>(effect: Effect.Effect<A, E, R>, local: Local)
 
 export const withoutLocal = (context: Context.Context<never>): Context.Context<never> =>
   Context.makeUnsafe(new Map([...context.mapUnsafe].filter(([key]) => !key.startsWith(NAME))))
+
+/** The local value of the fiber that made a request, from the entry that its resolver is given. */
+export const localOfRequest = (entry: unknown): Local | undefined => {
+  const context = (entry as { readonly context?: unknown } | undefined)?.context
+  return Context.isContext(context) ? liveIn(context, Context.get(context, Current)) : undefined
+}
+
+/**
+ * Whether `fiber`, which has the context of `compute`, is running a resolver's batch. Effect starts that with the
+ * requester's scheduler named in its context, where a fork leaves it unnamed. Only a warning depends on the answer.
+ */
+export const runsSharedBatch = (fiber: AnyFiber, compute: AnyFiber): boolean =>
+  Context.getOrUndefined(fiber.context, Scheduler.Scheduler) === compute.cache.scheduler &&
+  Context.getOrUndefined(compute.context, Scheduler.Scheduler) === undefined

@@ -17,6 +17,8 @@ export interface Dependent {
   readonly inherits: boolean
   /** Whether its result could reach a shared store. */
   readonly mayBeShared: boolean
+  /** Set when it has used something that nothing stored may be built on. */
+  isOutdated?: boolean
   addTags(fiber: AnyFiber, tags: ReadonlyArray<string>): Effect.Effect<void>
   /** These keys are about to be read. */
   beforeRead(fiber: AnyFiber, source: OpenNamespace, ids: ReadonlyArray<Id>): Effect.Effect<void>

@@ -1,5 +1,6 @@
 /** The one place that collects what went into a compute: the tags that it added, and the entries that it read. */
 import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
 import type { ReliedOn } from "../../contract/backend.js"
 import { isHiddenTag, keyTag, namespaceTag, pathOfNamespaceTag } from "../../contract/dependencies.js"
 import type { Part } from "../../contract/handle.js"
@@ -7,10 +8,15 @@ import { MAX_TAGS } from "../../contract/lifetime.js"
 import { type Entry, type Id, plainEntry } from "../../data/entry.js"
 import { chain, chainEither } from "../../runtime/eager.js"
 import { type AnyFiber, nowOf } from "../../runtime/fiber.js"
+import { runsSharedBatch } from "../../runtime/local.js"
 import { type Moment, moment } from "../../runtime/time.js"
-import type { Dependent, Surroundings, Transaction } from "../calls/surroundings.js"
+import { type Dependent, type Surroundings, surroundingsOf, type Transaction } from "../calls/surroundings.js"
 import { type OpenNamespace, storedNamespace } from "../Engine.js"
 import { type Flight, type FlightGroup, releaseLeases } from "../flights/Flight.js"
+
+const SHARED_BATCH =
+  "a RequestResolver added tags or read cached entries, and only the first compute of its batch has learned of them. " +
+  "The others' entries will outlive an invalidation. Wrap the resolver's work in Store.forRequests(entries, effect)."
 
 export class Dependencies implements Dependent, Surroundings {
   /** The earliest end of freshness among the parts. */
@@ -60,7 +66,7 @@ export class Dependencies implements Dependent, Surroundings {
     this.note(tags)
     // These must hold since the compute began, which the token of a part that was read later would not show.
     for (const tag of tags) this.tokens?.set(tag, undefined)
-    return this.watch(fiber, tags, this.group.createdAt)
+    return chain(this.warnOfSharedBatch(fiber), () => this.watch(fiber, tags, this.group.createdAt))
   }
 
   beforeRead(fiber: AnyFiber, source: OpenNamespace, ids: ReadonlyArray<Id>): Effect.Effect<void> {
@@ -91,7 +97,7 @@ export class Dependencies implements Dependent, Surroundings {
       this.isLocalOnly ||= part.isLocalOnly === true
       return isSameStore ? this.note(part.tags, part.tokens) : this.note(part.tags.filter((tag) => !isHiddenTag(tag)))
     })
-    return this.watch(fiber, news, askedAt)
+    return chain(this.warnOfSharedBatch(fiber), () => this.watch(fiber, news, askedAt))
   }
 
   /** Whether the flight's entry would have more tags and dependencies than an entry may. */
@@ -117,6 +123,14 @@ export class Dependencies implements Dependent, Surroundings {
 
   reliedOnBy({ tags }: Flight): ReliedOn | undefined {
     return this.tokens && this.attachTo(plainEntry(undefined, 0, tags))
+  }
+
+  /** The other computes of a resolver's batch cannot be found from here, and will not learn what this one has. */
+  private warnOfSharedBatch(fiber: AnyFiber): Effect.Effect<void> {
+    const own = this.group.fiber.running
+    if (own === undefined || own === fiber || !runsSharedBatch(fiber, own)) return Exit.void
+    const { engine, namespace } = this.open
+    return surroundingsOf(fiber)?.dependent === this ? engine.reporter.once(namespace, SHARED_BATCH) : Exit.void
   }
 
   /** Returns the tags that are new. Two tokens for one tag mean that it was invalidated in between. */

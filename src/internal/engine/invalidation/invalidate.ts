@@ -46,19 +46,21 @@ const forgetFailures = (engine: Engine, change: Change): void => {
   failures.forgetTags(tagsOf(change))
 }
 
-const takeFlights = (engine: Engine, table: FlightTable, change: Change): Array<Flight> => [
-  ...table.takeTags(tagsOf(change)),
+type Filter = (flight: Flight) => boolean
+
+const takeFlights = (engine: Engine, table: FlightTable, change: Change, only?: Filter): Array<Flight> => [
+  ...table.takeTags(tagsOf(change), only),
   ...(change._tag === "Key"
     ? namedBy(engine, change).flatMap((namespace) => table.takeKey(namespace, change.id))
     : table.takeNamespaces(namedBy(engine, change)))
 ]
 
 /** Unregisters the flights that a change outdates, ends their leases, and forgets the failures. */
-export const outdate = (open: OpenNamespace, fiber: AnyFiber, change: Change): Effect.Effect<unknown> =>
+export const outdate = (open: OpenNamespace, fiber: AnyFiber, change: Change, only?: Filter): Effect.Effect<unknown> =>
   forAll(open.engine.peers, (engine) => {
     const taken = isIdle(engine)
       ? Exit.succeed([])
-      : engine.flights.modify(fiber, (table) => takeFlights(engine, table, change))
+      : engine.flights.modify(fiber, (table) => takeFlights(engine, table, change, only))
     return chain(taken, (flights) => {
       forgetFailures(engine, change)
       return releaseLeases(fiber, flights)
@@ -91,7 +93,7 @@ export const endRefresh = (
   const dependents: Change = { _tag: "Tags", tags }
   const removeOld = (ending: Ending): Effect.Effect<Ending> => {
     if (ending.stored || ending.error !== undefined || flight.lease === undefined) return Exit.succeed(ending)
-    const removed = Effect.flatMap(flight.lease.isOldEntryLeft(nowOf(fiber)), (isLeft) =>
+    const removed = chain(flight.lease.isOldEntryLeft(nowOf(fiber)), (isLeft) =>
       isLeft ? entries.write(flight, undefined, nowOf(fiber)) : engine.backend.invalidateTags(tags)
     )
     return Effect.match(removed, { onSuccess: () => ending, onFailure: (error) => ({ ...ending, error }) })
@@ -111,17 +113,12 @@ const isUnprotected = ({ group, lease, isLeasedElsewhere }: Flight): boolean =>
 
 /** `NamespaceHandle.forgetLocally`. */
 export const forgetLocally = (open: OpenNamespace, tags: ReadonlyArray<string>): Effect.Effect<unknown> =>
-  withFiber((fiber) =>
-    logged(open, { _tag: "Tags", tags }, () =>
-      Effect.map(
-        displace(open, fiber, (table) => table.takeTags(tags, isUnprotected)),
-        () => {
-          open.engine.backend.forgetCopies?.(tags)
-          open.engine.failures.forgetTags(tags)
-        }
-      )
+  withFiber((fiber) => {
+    const change: Change = { _tag: "Tags", tags }
+    return logged(open, change, () =>
+      Effect.map(outdate(open, fiber, change, isUnprotected), () => open.engine.backend.forgetCopies?.(tags))
     )
-  )
+  })
 
 type Apply = (now: number) => Effect.Effect<void, StoreError>
 

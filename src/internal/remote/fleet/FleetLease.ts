@@ -4,7 +4,7 @@
  * The lease is in the key's own record, and the result replaces that very version or nothing. So whatever overwrites
  * or deletes the key also ends the lease, atomically.
  */
-import type * as Effect from "effect/Effect"
+import * as Effect from "effect/Effect"
 import type { Claimant, Ending, Lease, ReliedOn } from "../../contract/backend.js"
 import { backendError, type StoreError } from "../../contract/StoreError.js"
 import { type Entry, expiryOf, NO_TAGS } from "../../data/entry.js"
@@ -89,6 +89,16 @@ export class FleetLease implements Lease {
 
   release(now: number, reliedOn: ReliedOn = NOTHING_RELIED_ON): Effect.Effect<Ending> {
     return this.end(undefined, reliedOn, now)
+  }
+
+  /** A record's version changes with every lease, so the entry is known by what it holds. */
+  isOldEntryLeft(): Effect.Effect<boolean, StoreError> {
+    const { previous, claimant } = this
+    return Effect.map(
+      this.records.reader.inspect([claimant]),
+      ([{ entry }]) =>
+        entry !== undefined && entry.freshUntil === previous?.freshUntil && entry.payload === previous.payload
+    )
   }
 
   /** Without a result, the previous entry is put back. */

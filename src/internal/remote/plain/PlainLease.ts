@@ -25,7 +25,8 @@ export class PlainLease<A> implements Lease {
   constructor(
     private readonly storage: Storage<A>,
     private readonly records: Records<A>,
-    private readonly claimant: Claimant
+    private readonly claimant: Claimant,
+    private readonly oldVersion: string | undefined
   ) {}
 
   readonly holdTokens = (tags: ReadonlyArray<string>): Effect.Effect<ReadonlyArray<string>, StoreError> =>
@@ -52,6 +53,11 @@ export class PlainLease<A> implements Lease {
       this.released ??= ending
       return this.released
     })
+  }
+
+  isOldEntryLeft(): Effect.Effect<boolean, StoreError> {
+    const inspected = this.records.reader.inspect([this.claimant])
+    return Effect.map(inspected, ([{ entry, record }]) => entry !== undefined && record?.version === this.oldVersion)
   }
 
   /** The engine sees every invalidation of the claimant's own key and tags. Only tokens tell of the others. */

@@ -36,8 +36,8 @@ const claim = <A>(
     const asOf = moment()
     // Another flight may have completed since the caller's read.
     claimant.seen = undefined
-    const [{ entry: stored }] = yield* records.reader.inspect([claimant])
-    const lease = new PlainLease(storage, records, claimant)
+    const [{ entry: stored, record }] = yield* records.reader.inspect([claimant])
+    const lease = new PlainLease(storage, records, claimant, record?.version)
     if (stored === undefined) return lease
     if (claimant.forced) {
       // The engine watches the claimant's own tags, and has not read the entry's.

@@ -1,12 +1,14 @@
 import { inspect } from "node:util"
 import { expect } from "@effect/vitest"
 import { Effect, Exit, Fiber, Metric, Scope, Tracer } from "effect"
-import { LRUStore } from "effect-cache-store"
-import { TTL } from "../src/internal/conformance/kit.js"
+import { Cached, LRUStore } from "effect-cache-store"
+import { TTL, until } from "../src/internal/conformance/kit.js"
 import { forkChild, provideScope } from "../src/internal/runtime/effect.js"
 import { adjustClock, scopedTest } from "../src/internal/runtime/testing.js"
+import { mapStore } from "./support/backends.js"
 import { openFileStore, temporaryDirectory } from "./support/files.js"
 import { metricsOf } from "./support/major.js"
+import { readHits, withMetricAttributes } from "./support/metrics.js"
 import { withLogs, withSpans } from "./support/observe.js"
 
 scopedTest("every stat is a metric, labelled by namespace alone, and so is the time spent computing", () =>
@@ -119,4 +121,90 @@ scopedTest("stores that have one namespace share its metrics, and add none", () 
     yield* open
     expect(yield* Metric.snapshot).toHaveLength(length)
   })
+)
+
+scopedTest("a metric has the attributes that were current when its store was built, and is read as any other", () =>
+  Effect.gen(function* () {
+    const inRegion = (region, effect) => withMetricAttributes(effect, { region })
+    for (const [region, hits] of [
+      ["north", 1],
+      ["south", 2]
+    ]) {
+      const store = (yield* inRegion(region, LRUStore.make({ maxSize: 1 }))).namespace("regions")
+      yield* Effect.replicateEffect(store.getOrCompute("k", Effect.void, TTL), hits + 1)
+    }
+    const read = readHits("regions")
+    expect(yield* Effect.all([inRegion("north", read), inRegion("south", read), read])).toEqual([1, 2, 0])
+  })
+)
+
+scopedTest("a program's own attribute named namespace does not merge the store's", () =>
+  Effect.gen(function* () {
+    const store = yield* withMetricAttributes(LRUStore.make({ maxSize: 1 }), { namespace: "production" })
+    yield* Effect.replicateEffect(store.namespace("own").getOrCompute("k", Effect.void, TTL), 2)
+    expect(yield* readHits("own")).toBe(1)
+  })
+)
+
+for (const [kind, make] of Object.entries({
+  perKey: (f, options) => Cached.perKey(f, options),
+  batched: (f, options) => Cached.batched((keys) => Effect.forEach(keys, f), options)
+})) {
+  scopedTest(`what a ${kind} function logs has its caller's annotations, over those of the code that built it`, () =>
+    withLogs((lines) =>
+      Effect.gen(function* () {
+        const options = { name: "logs", store: LRUStore.make({ maxSize: 9 }), ttl: 0, staleWhileRevalidate: TTL }
+        const cached = yield* Effect.annotateLogs(
+          make(() => Effect.log("query"), options),
+          { app: "shop", request: "none" }
+        )
+        const logged = (call) =>
+          Effect.gen(function* () {
+            yield* Effect.andThen(
+              call,
+              until(
+                "it has logged",
+                Effect.sync(() => lines.length > 0)
+              )
+            )
+            return lines
+              .pop()
+              .match(/(app|request|user)=\w+/g)
+              .sort()
+              .join(" ")
+          })
+        expect(yield* logged(Effect.annotateLogs(cached(1), { request: "a", user: "ada" }))).toBe(
+          "app=shop request=a user=ada"
+        )
+        expect(yield* logged(cached(2))).toBe("app=shop request=none")
+        // In the background, and by `refresh`.
+        expect(yield* logged(Effect.annotateLogs(cached(1), "request", "b"))).toBe("app=shop request=b")
+        expect(yield* logged(Effect.annotateLogs(cached.refresh(3), "request", "c"))).toBe("app=shop request=c")
+      })
+    )
+  )
+}
+
+scopedTest("a read's span says the namespace, and whether it hit", () =>
+  withSpans((spans) =>
+    Effect.gen(function* () {
+      const store = (yield* mapStore()).namespace("cards")
+      const readsOf = (call) =>
+        Effect.suspend(() => {
+          spans.length = 0
+          return Effect.map(call, () =>
+            spans.filter(({ name }) => name === "cache.read").map(({ attributes }) => Object.fromEntries(attributes))
+          )
+        })
+      const own = { "cache.store": "Store.fromBackend", "cache.namespace": "cards" }
+      const read = (hit, hits, keys) => ({ ...own, "cache.hit": hit, "cache.hits": hits, "cache.keys": keys })
+      const call = store.getOrCompute("k", Effect.succeed(1), { ttl: 1000, tags: ["t"], staleIfError: TTL })
+      expect(yield* readsOf(call)).toEqual([read(false, 0, 1), own])
+      expect(yield* readsOf(call)).toEqual([read(true, 1, 1)])
+      expect(yield* readsOf(store.get("k"))).toEqual([read(true, 1, 1)])
+      expect((yield* readsOf(store.getOrComputeMany(["k", "j"], Effect.succeed, TTL)))[0]).toEqual(read(false, 1, 2))
+      yield* adjustClock(1000)
+      expect(yield* readsOf(store.get("k"))).toEqual([read(false, 0, 1)])
+    })
+  )
 )

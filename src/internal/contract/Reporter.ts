@@ -64,6 +64,17 @@ export class Reporter {
     })
   }
 
+  /** Counts and logs an entry that is not what its function gives. */
+  auditMismatch(namespace: Namespace, path: string): Effect.Effect<void> {
+    const message =
+      `${this.storeName}: an audit found a wrong entry of "${namespace.label}": computed again, it differs at ${path}. ` +
+      "An invalidation is missing, or the key leaves out something that the result depends on."
+    return Effect.suspend(() => {
+      namespace.auditMismatches.add(1)
+      return this.warn(`audit${namespace.path}`, STORE_ERRORS_PER_PERIOD, namespace, [message])
+    })
+  }
+
   failure(namespace: Namespace, what: string, cause: Cause.Cause<unknown>): Effect.Effect<void> {
     return Effect.suspend(() => this.warn(what, FAILURES_PER_PERIOD, namespace, [`${this.storeName}: ${what}`, cause]))
   }

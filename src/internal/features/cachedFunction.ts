@@ -14,6 +14,7 @@ import { eagerly } from "../runtime/eager.js"
 import type { AnySchema } from "../runtime/effect.js"
 import { withFiber } from "../runtime/fiber.js"
 import { captureOrigin } from "../runtime/fork.js"
+import { Auditor } from "./audit/Auditor.js"
 import { findNamespace, type StoreOption } from "./findStore.js"
 
 const DEFAULT_WARM_CONCURRENCY = 8
@@ -22,6 +23,7 @@ type Args = ReadonlyArray<unknown>
 
 export interface ErasedOptions extends RawOptions {
   readonly name: string
+  readonly audit?: unknown
   readonly store?: StoreOption
   readonly outsideTransactions?: unknown
   readonly schema?: AnySchema | undefined
@@ -70,14 +72,16 @@ export const makeCachedFunction = (shape: Shape, options: ErasedOptions): Effect
       throw badOption(owner, "outsideTransactions", "true or false", outsideTransactions)
     }
     const fixedTags = typeof tags === "function" ? undefined : decodeTags(owner, tags)
+    const origin = yield* captureOrigin
     const job: Job = {
       compute: shape.compute,
       lifetime: decodeLifetime(owner, options),
-      origin: yield* captureOrigin,
+      origin,
       maxBatchSize
     }
     const store = yield* findNamespace(owner, options)
     const handle = handleOf(store)
+    const auditor = yield* Auditor.make(owner, options.audit, handle, shape.compute, origin)
 
     const apply = (f: (...args: Args) => unknown, input: unknown): unknown =>
       isUnary ? f(input) : f(...(input as Args))
@@ -92,12 +96,23 @@ export const makeCachedFunction = (shape: Shape, options: ErasedOptions): Effect
     const guardFor = (id: Id, key: unknown): ReturnType<typeof guardKey> =>
       keyOf === undefined ? guardKey(id, key) : undefined
 
+    /** A call that is picked for an audit takes the long way, which tells it of the entry that it hit. */
+    const readAudited = (auditor: Auditor, id: Id, key: unknown, makeRequest: () => Request) =>
+      Effect.flatMap(auditor.picksNext, (isPicked) =>
+        withFiber((fiber) => {
+          if (isPicked) return handle.resolve(fiber, id, key, () => auditor.watch(fiber, makeRequest()), job)
+          const value = handle.hit(id, fiber)
+          return value === ABSENT ? handle.resolve(fiber, id, key, makeRequest, job) : Exit.succeed(value)
+        })
+      )
+
     // As `getOrCompute`, this is a hot path: a hit is one step, and builds no request.
     const read = (input: unknown): Effect.Effect<unknown, unknown> => {
       try {
         const key = keyFor(input)
         const id = idOf(owner, key)
         const guard = guardFor(id, key)
+        if (auditor !== undefined) return readAudited(auditor, id, key, () => requestFor(id, key, input, guard))
         return withFiber((fiber) => {
           const value = handle.hit(id, fiber)
           if (value !== ABSENT) return Exit.succeed(value)

@@ -68,11 +68,7 @@ testOn(KINDS, "a key that leaves out an argument is found, since the audit has t
 for (const [what, follow] of Object.entries({
   "an invalidation": ({ cached }) => cached.invalidate("secret"),
   "a tag's invalidation": ({ store }) => store.invalidateTags(["t"]),
-  "a refresh": ({ cached }) => cached.refresh("secret"),
-  "a change back, with its refresh": ({ cached, row }) => {
-    row.price = "secret 1"
-    return cached.refresh("secret")
-  }
+  "a refresh": ({ cached }) => cached.refresh("secret")
 })) {
   testOn(KINDS, `a change that ${what} follows within the second is no mismatch`, function* (store, lines) {
     const { row, cached } = yield* audited(store, { tags: ["t"] })

@@ -1,8 +1,8 @@
 /**
  * Cached functions. Each constructor is a scoped Effect that yields a function with the arguments of `f`.
  *
- * `f` runs in the context that built the cached function, and takes only the span from its caller, so one request's
- * user or open transaction cannot shape everyone's value.
+ * `f` runs in the context that built the cached function, and takes only the span and the log annotations from its
+ * caller, so one request's user or open transaction cannot shape everyone's value.
  *
  * @example
  * ```ts
@@ -60,6 +60,11 @@ export interface Options<Args extends ReadonlyArray<unknown>, V, S extends Store
   readonly outsideTransactions?: boolean | undefined
   /** The tags of every entry, or of each. */
   readonly tags?: ReadonlyArray<string> | ((...args: Args) => ReadonlyArray<string>) | undefined
+  /**
+   * From 0 to 1: the share of hits for which `f` runs again in the background. If its result differs from the entry, a
+   * warning names the function. It finds a forgotten invalidation, or a key that leaves out an argument.
+   */
+  readonly audit?: number | undefined
 }
 
 /** As `NoInfer`, which would not let `key` or `tags` take fewer arguments than `f`. */

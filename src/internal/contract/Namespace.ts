@@ -21,6 +21,15 @@ export class Tally {
   }
 }
 
+/** A metric that few namespaces use is registered when it is first added to. */
+const lazily = (make: () => Cell): Cell => {
+  let cell: Cell | undefined
+  return (amount) => {
+    cell ??= make()
+    cell(amount)
+  }
+}
+
 const ignore = (): Cell => () => {}
 const UNMETERED: Meter = { counter: ignore, gauge: ignore, histogram: ignore }
 
@@ -49,6 +58,8 @@ export class Namespace {
   readonly evictions: Tally
   readonly expirations: Tally
   readonly storeErrors: Tally
+  readonly audits: Tally
+  readonly auditMismatches: Tally
   readonly size: Tally
   readonly bytes: Tally
   readonly recordComputeMillis: Cell
@@ -67,20 +78,29 @@ export class Namespace {
     this.lineage = [...(parent?.lineage ?? []), this.path]
     this.seed = fnv1a(this.path)
     this.spanAttributes = { "cache.namespace": label }
-    const counter = (metric: string): Tally => new Tally(meter.counter(METRIC_PREFIX + metric, label))
-    const gauge = (metric: string): Tally => new Tally(meter.gauge(METRIC_PREFIX + metric, label))
-    this.hits = counter("hits")
-    this.misses = counter("misses")
-    this.staleHits = counter("stale_hits")
-    this.computes = counter("computes")
-    this.computeFailures = counter("compute_failures")
-    this.unstored = counter("unstored")
-    this.evictions = counter("evictions")
-    this.expirations = counter("expirations")
-    this.storeErrors = counter("store_errors")
-    this.size = gauge("size")
-    this.bytes = gauge("bytes")
-    this.recordComputeMillis = meter.histogram(`${METRIC_PREFIX}compute_duration_millis`, label, DURATION_BOUNDARIES)
+    const cell = (kind: "counter" | "gauge", name: string, description: string): Cell =>
+      meter[kind]({ name: METRIC_PREFIX + name, description }, label)
+    const counter = (name: string, description: string): Tally => new Tally(cell("counter", name, description))
+    const optional = (name: string, description: string): Tally =>
+      new Tally(lazily(() => cell("counter", name, description)))
+    this.hits = counter("hits", "Reads that found a fresh value")
+    this.misses = counter("misses", "Reads that had no answer at once")
+    this.staleHits = counter("stale_hits", "Reads answered with a stale value")
+    this.computes = counter("computes", "Computes started")
+    this.computeFailures = counter("compute_failures", "Computes that failed or died")
+    this.unstored = counter("unstored", "Results that were computed and could not be stored")
+    this.evictions = counter("evictions", "Entries dropped from memory to make room")
+    this.expirations = counter("expirations", "Expired entries dropped from memory")
+    this.storeErrors = counter("store_errors", "Failed calls to the backend")
+    this.audits = optional("audits", "Hits that were computed again to check them")
+    this.auditMismatches = optional("audit_mismatches", "Audits that found a wrong entry")
+    this.size = new Tally(cell("gauge", "size", "Entries held in memory"))
+    this.bytes = new Tally(cell("gauge", "bytes", "Bytes held in memory"))
+    this.recordComputeMillis = meter.histogram(
+      { name: `${METRIC_PREFIX}compute_duration_millis`, description: "Milliseconds that computes took" },
+      label,
+      DURATION_BOUNDARIES
+    )
   }
 
   child(name: string): Namespace {
@@ -113,6 +133,8 @@ export class Namespace {
       evictions: sum("evictions"),
       expirations: sum("expirations"),
       storeErrors: sum("storeErrors"),
+      audits: sum("audits"),
+      auditMismatches: sum("auditMismatches"),
       size: known.size ? sum("size") : undefined,
       bytes: known.bytes ? sum("bytes") : undefined
     }

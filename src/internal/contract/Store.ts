@@ -139,6 +139,10 @@ export interface Stats {
   readonly expirations: number
   /** Calls to the backend that failed, whether or not a caller was told. */
   readonly storeErrors: number
+  /** Hits that `audit` computed again. */
+  readonly audits: number
+  /** Audits that found a wrong entry. */
+  readonly auditMismatches: number
   /** Entries held, including expired ones not yet cleaned up. Only memory stores know. */
   readonly size: number | undefined
   /** Their size. Only memory stores with `maxBytes` or `sizeOf` know. */

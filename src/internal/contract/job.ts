@@ -26,6 +26,8 @@ export interface Request extends Lookup {
   readonly tags: ReadonlyArray<string>
   /** For an input that its caller could change. The compute is then given what this takes. */
   readonly guard?: InputGuard | undefined
+  /** Told of the fresh entry that answers it. */
+  readonly onHit?: (entry: Entry) => void
   /** The flight that it needs: by default a `miss`. */
   kind?: FlightKind
   /** The entry that was read for it, and that its flight will replace. */
@@ -84,7 +86,7 @@ export class Unanswered {
 const isMap = (value: unknown): value is Map<unknown, unknown> =>
   value instanceof Map || (typeof value === "object" && value !== null && builtInName(value) === "Map")
 
-const idIfKey = (key: unknown): Id | undefined => {
+export const idIfKey = (key: unknown): Id | undefined => {
   try {
     return keyId(key)
   } catch {

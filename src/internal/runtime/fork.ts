@@ -5,6 +5,7 @@ import type * as Exit from "effect/Exit"
 import * as FiberId from "effect/FiberId"
 import * as FiberRef from "effect/FiberRef"
 import * as FiberRefs from "effect/FiberRefs"
+import * as HashMap from "effect/HashMap"
 import * as Runtime from "effect/Runtime"
 import * as RuntimeFlags from "effect/RuntimeFlags"
 import * as Scheduler from "effect/Scheduler"
@@ -35,9 +36,17 @@ export const launchFrom = ({ context, fiberRefs, runtimeFlags }: Origin, schedul
   scheduler
 })
 
+const annotatedLike = (caller: AnyFiber, refs: FiberRefs.FiberRefs): FiberRefs.FiberRefs => {
+  const fiberRef = FiberRef.currentLogAnnotations
+  const added = caller.getFiberRef(fiberRef)
+  const own = FiberRefs.getOrDefault(refs, fiberRef)
+  if (added === own) return refs
+  return FiberRefs.updateAs(refs, { fiberId: caller.id(), fiberRef, value: HashMap.union(own, added) })
+}
+
 /**
- * A launch like the caller's own. With an `origin` it is like that instead, and takes only the caller's span and
- * scheduler. With `callerWins` the origin merely supplies the services that the caller lacks.
+ * A launch like the caller's own. With an `origin` it is like that instead, and takes only the caller's span, log
+ * annotations and scheduler. With `callerWins` the origin merely supplies the services that the caller lacks.
  */
 export const withLaunch = <A, E>(
   _caller: AnyFiber,
@@ -52,7 +61,11 @@ export const withLaunch = <A, E>(
     }
     const span = caller.currentSpan
     const context = span === undefined ? origin.context : Context.add(origin.context, Tracer.ParentSpan, span)
-    const like = { context, fiberRefs: origin.fiberRefs, runtimeFlags: origin.runtimeFlags } as Origin
+    const like = {
+      context,
+      fiberRefs: annotatedLike(caller, origin.fiberRefs),
+      runtimeFlags: origin.runtimeFlags
+    } as Origin
     return use(launchFrom(like, caller.currentScheduler))
   })
 

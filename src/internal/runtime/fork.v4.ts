@@ -2,6 +2,7 @@
 import * as Context from "effect/Context"
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
+import * as References from "effect/References"
 import * as Scheduler from "effect/Scheduler"
 import * as Scope from "effect/Scope"
 import * as Tracer from "effect/Tracer"
@@ -46,9 +47,15 @@ const schedulerFor = (caller: AnyFiber): Scheduler.Scheduler => {
   return needsSharing ? new SharedScheduler(scheduler, caller.currentDispatcher) : scheduler
 }
 
+const annotatedLike = (caller: AnyFiber, context: Origin): Origin => {
+  const added = caller.getRef(References.CurrentLogAnnotations)
+  const own = Context.get(context, References.CurrentLogAnnotations)
+  return added === own ? context : Context.add(context, References.CurrentLogAnnotations, { ...own, ...added })
+}
+
 /**
- * A launch like the caller's own. With an `origin` it is like that instead, and takes only the caller's span and
- * scheduler. With `callerWins` the origin merely supplies the services that the caller lacks.
+ * A launch like the caller's own. With an `origin` it is like that instead, and takes only the caller's span, log
+ * annotations and scheduler. With `callerWins` the origin merely supplies the services that the caller lacks.
  */
 export const withLaunch = <A, E>(
   caller: AnyFiber,
@@ -63,7 +70,7 @@ export const withLaunch = <A, E>(
   if (origin !== undefined && callerWins) {
     context = Context.merge(origin, context)
   } else if (origin !== undefined) {
-    context = span === undefined ? origin : Context.add(origin, Tracer.ParentSpan, span)
+    context = annotatedLike(caller, span === undefined ? origin : Context.add(origin, Tracer.ParentSpan, span))
     inherited = Context.get(origin, Scheduler.Scheduler)
   }
   return use(scheduler === inherited ? context : Context.add(context, Scheduler.Scheduler, scheduler))

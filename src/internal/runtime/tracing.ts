@@ -41,12 +41,25 @@ export const endComputeSpan = (
   now: number
 ): void => (span instanceof UntracedSpan ? span.endAt(now, withoutValue(exit)) : endSpan(fiber, span, exit))
 
+/** Adds to a span what its call has found. */
+export type Annotate<A> = (span: Tracer.Span, result: A) => void
+
 /** A span around a call to a backend, if anyone could see it: making one costs as much as a read from Redis. */
-export const traced = <A, E>(name: string, attributes: Attributes, call: Effect.Effect<A, E>): Effect.Effect<A, E> =>
+export const traced = <A, E>(
+  name: string,
+  attributes: Attributes,
+  call: Effect.Effect<A, E>,
+  annotate?: Annotate<A>
+): Effect.Effect<A, E> =>
   withFiber((fiber) =>
     !hasTracer(fiber)
       ? call
       : Effect.flatMap(startSpan(name, attributes, "client"), (span) =>
-          Effect.onExit(call, (exit) => Effect.sync(() => endSpan(fiber, span, exit)))
+          Effect.onExit(call, (exit) =>
+            Effect.sync(() => {
+              if (exit._tag === "Success") annotate?.(span, exit.value)
+              endSpan(fiber, span, exit)
+            })
+          )
         )
   )

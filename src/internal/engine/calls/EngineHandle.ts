@@ -112,6 +112,7 @@ export class EngineHandle implements NamespaceHandle, OpenNamespace {
       if (isFailed(read)) return onError(read)
       if (!isFresh(read, nowOf(fiber))) return classify([read])
       namespace.hits.add(1)
+      if (isDone(made)) made.value.onHit?.(read)
       return Exit.succeed(read.value)
     }
     const { readOne } = entries

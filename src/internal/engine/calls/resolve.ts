@@ -107,6 +107,7 @@ export class Resolution implements Caller<unknown, unknown> {
       if (freshness === "fresh") {
         this.answerWith(index, entry as Entry)
         namespace.hits.add(counted)
+        if (again === undefined) request.onHit?.(entry as Entry)
         continue
       }
       request.stale = entry

@@ -5,10 +5,11 @@ import * as Exit from "effect/Exit"
 import type { Found, Lookup } from "../../contract/backend.js"
 import type { Namespace } from "../../contract/Namespace.js"
 import { StoreError } from "../../contract/StoreError.js"
-import { type Entry, NO_TAGS } from "../../data/entry.js"
+import { type Entry, isFresh, NO_TAGS } from "../../data/entry.js"
 import { chain, isDone } from "../../runtime/eager.js"
+import { callback } from "../../runtime/effect.js"
+import { type Annotate, traced } from "../../runtime/tracing.js"
 import type { Remote } from "../storage.js"
-import { remoteCall } from "../transport/Circuit.js"
 import { entryKey, namespaceKey, tagKey } from "./layout.js"
 import type { Payloads } from "./Payloads.js"
 import type { StoredEntry, StoredRecord } from "./record.js"
@@ -55,6 +56,7 @@ const unlessFailed = <A>(result: A, error: StoreError | undefined): Effect.Effec
 /** Each read is one call, and a second if an entry has tags that the call did not name. */
 export class RecordReader {
   readonly lineageKeys: ReadonlyArray<string>
+  private readonly spanAttributes: Readonly<Record<string, string>>
 
   constructor(
     private readonly remote: Remote<unknown>,
@@ -62,19 +64,35 @@ export class RecordReader {
     private readonly payloads: Payloads
   ) {
     this.lineageKeys = namespace.lineage.map(namespaceKey)
+    this.spanAttributes = { "cache.store": remote.name, ...namespace.spanAttributes }
   }
 
   /** The values of any keys, as they are. It fails if any key does, as does `inspect`. */
   getMany(keys: ReadonlyArray<string>): Effect.Effect<ReadonlyArray<unknown>, StoreError> {
-    return Effect.flatMap(this.getEach(keys), (values) => unlessFailed(values, values.find(isError)))
+    return this.inSpan(Effect.flatMap(this.getEach(keys), (values) => unlessFailed(values, values.find(isError))))
   }
 
   inspect(lookups: ReadonlyArray<Lookup>): Effect.Effect<ReadonlyArray<Inspection>, StoreError> {
-    return Effect.flatMap(this.inspectEach(lookups), (all) => unlessFailed(all, all.find(({ error }) => error)?.error))
+    return this.inSpan(
+      Effect.flatMap(this.inspectEach(lookups), (all) => unlessFailed(all, all.find(({ error }) => error)?.error))
+    )
+  }
+
+  read(lookups: ReadonlyArray<Lookup>, now: number): Effect.Effect<Found, StoreError> {
+    return this.inSpan(this.readEach(lookups), (span, found) => {
+      const hits = found.filter((entry) => !isError(entry) && isFresh(entry, now)).length
+      span.attribute("cache.hit", hits === found.length)
+      span.attribute("cache.keys", found.length)
+      span.attribute("cache.hits", hits)
+    })
+  }
+
+  private inSpan<A>(read: Effect.Effect<A, StoreError>, annotate?: Annotate<A>): Effect.Effect<A, StoreError> {
+    return traced("cache.read", this.spanAttributes, read, annotate)
   }
 
   private getEach(keys: ReadonlyArray<string>): Effect.Effect<ReadonlyArray<unknown>, StoreError> {
-    return remoteCall(this.remote.name, "cache.read", (resume) => this.remote.storage.getMany(keys, resume))
+    return callback((resume) => this.remote.storage.getMany(keys, resume))
   }
 
   private inspectEach(lookups: ReadonlyArray<Lookup>): Effect.Effect<ReadonlyArray<Inspection>, StoreError> {
@@ -89,11 +107,11 @@ export class RecordReader {
     })
   }
 
-  read(lookups: ReadonlyArray<Lookup>): Effect.Effect<Found, StoreError> {
+  private readEach(lookups: ReadonlyArray<Lookup>): Effect.Effect<Found, StoreError> {
     if (lookups.length > KEYS_PER_READ) {
       const chunks = Arr.chunksOf(lookups, KEYS_PER_READ)
       return Effect.map(
-        Effect.forEach(chunks, (some) => this.read(some)),
+        Effect.forEach(chunks, (some) => this.readEach(some)),
         (found) => found.flat()
       )
     }

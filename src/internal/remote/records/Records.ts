@@ -49,7 +49,7 @@ export class Records<A> {
     const { storage } = this.remote
     const { path } = this.namespace
     return {
-      read: (lookups) => this.reader.read(lookups),
+      read: (lookups, now) => this.reader.read(lookups, now),
       readOne: (lookup, resume) => this.reader.readOne(lookup, resume),
       write: (address, entry, now) => this.write(address, entry, now),
       claim,

@@ -10,13 +10,8 @@ import { join } from "node:path"
 import { requirePrograms } from "../scripts/system-packages.js"
 import { startMemcached, startRedis } from "../test/servers/support/processes.js"
 import { OWN_VERSION } from "../test/servers/support/versions.js"
-<<<<<<< Updated upstream
 import { FAILOVER_FLEETS, FLEETS } from "./fleet/fleets.js"
 import { fleetWithout, SYMPTOMS, soakFleet } from "./fleet/run.js"
-=======
-import { FLEETS, SYMPTOMS, soakFleet } from "./fleet/run.js"
-import { soakSqlOnEveryStore } from "./sql/run.js"
->>>>>>> Stashed changes
 
 const seed = Number(process.env.SEED ?? 1)
 const rounds = Number(process.env.ROUNDS ?? 4)
@@ -87,7 +82,6 @@ const parts = {
     }
   },
   outages: () => node(["--import", "tsx", "soak/outages.ts"]),
-<<<<<<< Updated upstream
   fleet: () => soakAll(FLEETS),
   failovers: () => soakAll(FAILOVER_FLEETS),
   gap: () => node(["--import", "tsx", "soak/failoverGap.ts", rounds]),
@@ -99,28 +93,6 @@ const parts = {
         if (verdict.symptoms.length === 0) faults.push(`the checker found nothing wrong without ${without}`)
       }
     }),
-=======
-  async fleet() {
-    if (OWN_VERSION !== "Effect 4")
-      return console.log("The fleet has members on both majors, and runs in Effect 4's turn")
-    requirePrograms("redis-server", "memcached")
-    const faults = []
-    for (const [name, fleet] of Object.entries(FLEETS)) {
-      const verdict = await soakFleet(fleet, { rounds, seed })
-      report(name, verdict)
-      faults.push(...verdict.violations.slice(0, 5).map((violation) => `${name}: ${JSON.stringify(violation)}`))
-    }
-    for (const without of Object.keys(SYMPTOMS)) {
-      const verdict = await soakFleet(FLEETS.Redis, { seed, without })
-      report(`Redis without ${without}`, verdict)
-      if (verdict.symptoms.length === 0) faults.push(`the checker found nothing wrong without ${without}`)
-    }
-    if (faults.length > 0) throw new Error(faults.join("\n"))
-  },
-  async sql() {
-    if (OWN_VERSION === "Effect 4") await soakSqlOnEveryStore(seed, Number(process.env.READS ?? 100_000))
-  },
->>>>>>> Stashed changes
   // Stated limits, and damaged bytes for each format, at a hundred times the length of `npm test`.
   limits: () => run("vitest", ["run", "formats", "limits"], { FUZZ_RUNS: "50000", FUZZ_SEED: String(seed) })
 }

@@ -63,7 +63,8 @@ const expected = (writer, reader) => {
   const kinds = kindsBetween(writer, reader)
   const withFirst = writer === FIRST_VERSION || reader === FIRST_VERSION
   const keyKinds = ALL_KINDS.filter((kind) => !withFirst || !BYTES.includes(kind))
-  const shareMajor = (major) => (!withFirst && majorOf(writer) === major && majorOf(reader) === major ? "equal" : "miss")
+  const shareMajor = (major) =>
+    !withFirst && majorOf(writer) === major && majorOf(reader) === major ? "equal" : "miss"
   // A release misses format 2, but a large value in which an object is reached twice is in format 1.
   const mayMiss = TODAYS_VERSIONS.includes(writer) && !TODAYS_VERSIONS.includes(reader)
   return {

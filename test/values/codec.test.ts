@@ -16,7 +16,11 @@ const RUNS = Number(process.env.FUZZ_RUNS ?? 300)
 const PADDING = "p".repeat(8192)
 
 const released = await import(
-  join(releasedDirectory({ commit: "bf01516", major: MAJOR }), MAJOR === 4 ? "dist/v4" : "dist", "internal/remote/codec.js")
+  join(
+    releasedDirectory({ commit: "bf01516", major: MAJOR }),
+    MAJOR === 4 ? "dist/v4" : "dist",
+    "internal/remote/codec.js"
+  )
 )
 
 const VALUES = recipes(RUNS).map((recipe) => valueFrom(recipe))
@@ -106,7 +110,8 @@ describe("an array's named properties", () => {
     const cyclic = named([1], {})
     cyclic.self = cyclic
     for (const array of [...arrays(), cyclic]) {
-      for (const rest of ["", PADDING]) expect(showGraph(copyOf([array, rest])[0])).toBe(showGraph(structuredClone(array)))
+      for (const rest of ["", PADDING])
+        expect(showGraph(copyOf([array, rest])[0])).toBe(showGraph(structuredClone(array)))
     }
   })
 

@@ -17,7 +17,10 @@ const CONTAINERS = {
 }
 
 const graph = fc.array(
-  fc.tuple(fc.constantFrom(...Object.keys(CONTAINERS)), fc.array(fc.tuple(fc.boolean(), fc.nat(999)), { maxLength: 4 })),
+  fc.tuple(
+    fc.constantFrom(...Object.keys(CONTAINERS)),
+    fc.array(fc.tuple(fc.boolean(), fc.nat(999)), { maxLength: 4 })
+  ),
   { minLength: 1, maxLength: 5 }
 )
 

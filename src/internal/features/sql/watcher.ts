@@ -101,7 +101,10 @@ const mindLag = (
   invalidateAll: Effect.Effect<void>
 ): Effect.Effect<unknown, never, Scope.Scope> =>
   withFiber((fiber) => {
-    const addToGauge = meterOf(fiber).gauge(`${METRIC_PREFIX}sql_lag_millis`, [...declaration.keys()].join(","))
+    const addToGauge = meterOf(fiber).gauge(
+      { name: `${METRIC_PREFIX}sql_lag_millis`, description: "Milliseconds since the watched tables were last read" },
+      [...declaration.keys()].join(",")
+    )
     let shownMillis = 0
     let invalidatedAt = -Infinity
     const show = (millis: number): void => {

@@ -1,6 +1,7 @@
 /**
- * `npm run soak [-- PART...]`. Every part is bounded, and seeded by `SEED`. `KEYS` sizes `keys`, and `ROUNDS` sizes
- * `fleet`, `failovers` and `gap`. `ONLY` is a pattern for the names of the fleets, or of the checker's mechanisms, to run.
+ * `npm run soak [-- PART...]`. Every part is bounded, and seeded by `SEED`. `KEYS` sizes `keys`, `READS` sizes `sql`, and
+ * `ROUNDS` sizes `fleet`, `failovers` and `gap`. `ONLY` is a pattern for the names of the fleets, or of the checker's
+ * mechanisms, to run.
  */
 import { spawn } from "node:child_process"
 import { once } from "node:events"
@@ -12,10 +13,12 @@ import { startMemcached, startRedis } from "../test/servers/support/processes.js
 import { OWN_VERSION } from "../test/servers/support/versions.js"
 import { FAILOVER_FLEETS, FLEETS } from "./fleet/fleets.js"
 import { fleetWithout, SYMPTOMS, soakFleet } from "./fleet/run.js"
+import { reportSql, SQL_FLEETS, soakSql } from "./sql/run.js"
 
 const seed = Number(process.env.SEED ?? 1)
 const rounds = Number(process.env.ROUNDS ?? 4)
 const keyCount = Number(process.env.KEYS ?? 10_000_000)
+const reads = Number(process.env.READS ?? 100_000)
 const NODE_FLAGS = ["--expose-gc", "--max-old-space-size=256"]
 
 const run = async (program, args, env = {}) => {
@@ -91,6 +94,12 @@ const parts = {
         const verdict = await soakFleet(fleetWithout(without), { seed, without })
         report(`Redis without ${without}`, verdict)
         if (verdict.symptoms.length === 0) faults.push(`the checker found nothing wrong without ${without}`)
+      }
+    }),
+  sql: () =>
+    withFleets(async (faults) => {
+      for (const name of Object.keys(SQL_FLEETS).filter(isChosen)) {
+        faults.push(...reportSql(name, await soakSql(SQL_FLEETS[name], { seed, reads })))
       }
     }),
   // Stated limits, and damaged bytes for each format, at a hundred times the length of `npm test`.

@@ -8,7 +8,7 @@ import { connectTo, queryOnce, startPostgres } from "../../test/servers/support/
 import { group, redisCommand, waitFor } from "../../test/servers/support/processes.js"
 import { startProxy } from "../../test/servers/support/proxy.js"
 import { forkOn, TODAYS_VERSIONS } from "../../test/servers/support/versions.js"
-import { FLEETS } from "../fleet/run.js"
+import { FLEETS } from "../fleet/fleets.js"
 import { seeded } from "../random.js"
 import { CREATE, IDS, now } from "./counters.js"
 
@@ -164,22 +164,18 @@ export const soakSql = async ({ start, describe, tiered, rewinds }, { seed, read
   }
 }
 
-/** The soak on every store, or on those that `SQL_STORES` lists. */
-export const soakSqlOnEveryStore = async (seed, reads) => {
-  const failures = []
-  for (const name of process.env.SQL_STORES?.split(",") ?? Object.keys(SQL_FLEETS)) {
-    const { violations, ...it } = await soakSql(SQL_FLEETS[name], { seed, reads })
-    console.log(
-      [
-        `Watched tables on ${name}: ${violations.length} stale of ${it.reads} reads after sync`,
-        `${it.computes} computes, and ${it.exempt} reads exempt`,
-        `${it.staleWithoutSync} stale of ${it.readsWithoutSync} without sync`,
-        `${it.commits} commits, ${it.outOfOrder} out of order`,
-        `${it.rounds} rounds of ${it.faults.join(", ")}`
-      ].join("; ")
-    )
-    failures.push(...violations.slice(0, 5).map((violation) => `${name}: ${JSON.stringify(violation)}`))
-    if (it.staleWithoutSync === 0) failures.push(`${name}: the checker found nothing wrong without sync`)
-  }
-  if (failures.length > 0) throw new Error(failures.join("\n"))
+/** Prints a verdict, and gives what is wrong with it. */
+export const reportSql = (name, { violations, ...it }) => {
+  console.log(
+    [
+      `Watched tables on ${name}: ${violations.length} stale of ${it.reads} reads after sync`,
+      `${it.computes} computes, and ${it.exempt} reads exempt`,
+      `${it.staleWithoutSync} stale of ${it.readsWithoutSync} without sync`,
+      `${it.commits} commits, ${it.outOfOrder} out of order`,
+      `${it.rounds} rounds of ${it.faults.join(", ")}`
+    ].join("; ")
+  )
+  const faults = violations.slice(0, 5).map((violation) => JSON.stringify(violation))
+  if (it.staleWithoutSync === 0) faults.push("the checker found nothing wrong without sync")
+  return faults.map((fault) => `${name}: ${fault}`)
 }

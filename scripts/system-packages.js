@@ -14,6 +14,8 @@ const PACKAGES = {
   chromium: { apt: "chromium", brew: "chromium" }
 }
 
+const APT_FLAGS = "-y -qq --no-install-recommends"
+
 /** Debian keeps the programs of each version of PostgreSQL here, off the PATH. */
 const POSTGRESQL = "/usr/lib/postgresql"
 
@@ -44,7 +46,7 @@ export const requirePrograms = (...names) => {
   const sudo = process.getuid?.() === 0 ? "" : "sudo "
   const command =
     manager === "apt"
-      ? `${sudo}apt-get update -qq && ${sudo}env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq ${packages}`
+      ? `${sudo}apt-get update -qq && ${sudo}env DEBIAN_FRONTEND=noninteractive apt-get install ${APT_FLAGS} ${packages}`
       : `brew install ${packages}`
   const mayInstall = manager === "apt" ? sudo === "" || succeeds("sudo -n true") : findProgram("brew") !== undefined
   if (!mayInstall) throw new Error(`Missing: ${missing.join(", ")}. Install with:\n  ${command}`)

@@ -21,12 +21,14 @@
  */
 import type * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
+import type * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
 import { computeMany, computeOne } from "./internal/contract/job.js"
 import { badOption, bound, misuse, optionalFunction } from "./internal/contract/options.js"
+import type { WithFailureOptions } from "./internal/contract/Store.js"
 import { type ErasedOptions, makeCachedFunction, type Shape } from "./internal/features/cachedFunction.js"
 import type { StoreContext, StoreFailure, StoreOption, StoreSetupError } from "./internal/features/findStore.js"
-import type { ComputeOptions, NamespaceOptions, Stats, StoreError } from "./Store.js"
+import type { ComputeOptions, EntryInfo, NamespaceOptions, Stats, StoreError } from "./Store.js"
 
 /** A function whose results are cached. `Input` is what `warm` takes for one call. */
 export interface CachedFunction<Args extends ReadonlyArray<unknown>, V, E = never, Err = StoreError, Input = Args[0]> {
@@ -48,6 +50,23 @@ export interface CachedFunction<Args extends ReadonlyArray<unknown>, V, E = neve
   ) => Effect.Effect<Array<{ readonly input: Input; readonly cause: Cause.Cause<E> }>>
 }
 
+/**
+ * What the constructors give: a `CachedFunction` whose entries can also be inspected and expired. A stand-in for a
+ * test needs only the members of `CachedFunction`.
+ */
+export interface InspectableFunction<
+  Args extends ReadonlyArray<unknown>,
+  V,
+  E = never,
+  Err = StoreError,
+  Input = Args[0]
+> extends CachedFunction<Args, V, E, Err, Input> {
+  /** The entry of these arguments with its times and tags, even if it is stale. It computes nothing. */
+  readonly inspect: (...args: Args) => Effect.Effect<Option.Option<EntryInfo<V>>, Err>
+  /** Ends the entry's freshness now, and starts its stale windows. */
+  readonly expire: (...args: Args) => Effect.Effect<void, Err>
+}
+
 /** The options of every cached function. */
 export interface Options<Args extends ReadonlyArray<unknown>, V, S extends StoreOption = undefined>
   extends Omit<ComputeOptions<V>, "tags">,
@@ -66,6 +85,11 @@ export interface Options<Args extends ReadonlyArray<unknown>, V, S extends Store
    */
   readonly audit?: number | undefined
 }
+
+type OptionsFor<Args extends ReadonlyArray<unknown>, V, E, S extends StoreOption> = WithFailureOptions<
+  Options<Args, V, S>,
+  E
+>
 
 /** As `NoInfer`, which would not let `key` or `tags` take fewer arguments than `f`. */
 type FromF<Args> = [Args][Args extends unknown ? 0 : never]
@@ -112,12 +136,12 @@ const spreading = (f: Erased): Shape["compute"] => computeOne((args) => f(...(ar
 export const perKey: {
   <Args extends ReadonlyArray<unknown>, V, E, R, S extends StoreOption = undefined>(
     f: (...args: Args) => Effect.Effect<V, E, R>,
-    options: Options<FromF<Args>, NoInfer<V>, S> & { readonly key: (...args: FromF<Args>) => unknown }
-  ): Built<CachedFunction<Args, V, E, StoreFailure<S>, ArgumentsInput<Args>>, R, S>
+    options: OptionsFor<FromF<Args>, NoInfer<V>, E, S> & { readonly key: (...args: FromF<Args>) => unknown }
+  ): Built<InspectableFunction<Args, V, E, StoreFailure<S>, ArgumentsInput<Args>>, R, S>
   <Args extends ReadonlyArray<unknown>, V, E, R, S extends StoreOption = undefined>(
     f: (...args: Args) => Effect.Effect<V, E, R>,
-    options: Options<FromF<Args>, NoInfer<V>, S> & NeedsNoKey<Args>
-  ): Built<CachedFunction<Args, V, E, StoreFailure<S>>, R, S>
+    options: OptionsFor<FromF<Args>, NoInfer<V>, E, S> & NeedsNoKey<Args>
+  ): Built<InspectableFunction<Args, V, E, StoreFailure<S>>, R, S>
 } = (given: unknown, givenOptions: unknown) =>
   build("Cached.perKey", given, givenOptions, (f, { key }) => {
     if (key !== undefined) return { isUnary: false, keyOf: key, compute: spreading(f) }
@@ -130,10 +154,12 @@ export const perKey: {
 /** One entry whatever the arguments: a page's header, a settings object. `f` gets those of the call that misses. */
 export const single = <Args extends ReadonlyArray<unknown>, V, E, R, S extends StoreOption = undefined>(
   f: (...args: Args) => Effect.Effect<V, E, R>,
-  options: Options<FromF<Args>, NoInfer<V>, S>
+  options: OptionsFor<FromF<Args>, NoInfer<V>, E, S>
 ): Built<
-  CachedFunction<Args, V, E, StoreFailure<S>, ArgumentsInput<Args>> & {
+  InspectableFunction<Args, V, E, StoreFailure<S>, ArgumentsInput<Args>> & {
     readonly invalidate: () => Effect.Effect<void, StoreFailure<S>>
+    readonly expire: () => Effect.Effect<void, StoreFailure<S>>
+    readonly inspect: () => Effect.Effect<Option.Option<EntryInfo<V>>, StoreFailure<S>>
   },
   R,
   S
@@ -145,11 +171,11 @@ export const single = <Args extends ReadonlyArray<unknown>, V, E, R, S extends S
  */
 export const batched = <K, V, E, R, S extends StoreOption = undefined>(
   f: (keys: ReadonlyArray<K>) => Effect.Effect<ReadonlyArray<V> | ReadonlyMap<unknown, V>, E, R>,
-  options: Options<[key: NoInfer<K>], NoInfer<V>, S> & {
+  options: OptionsFor<[key: NoInfer<K>], NoInfer<V>, E, S> & {
     readonly key?: ((key: NoInfer<K>) => unknown) | undefined
     readonly maxBatchSize?: number | undefined
   }
-): Built<CachedFunction<[key: K], V, E, StoreFailure<S>>, R, S> =>
+): Built<InspectableFunction<[key: K], V, E, StoreFailure<S>>, R, S> =>
   build("Cached.batched", f, options, (f, { key, maxBatchSize = 1000 }) => ({
     isUnary: true,
     keyOf: key,

@@ -30,7 +30,9 @@ export type {
   BatchOptions,
   BoundedOptions,
   ComputeOptions,
+  EntryInfo,
   EntryOptions,
+  FailureOptions,
   MemoryOptions,
   NamespaceOptions,
   Stats
@@ -85,6 +87,20 @@ export const forRequests = <A, E, R>(
  */
 export const aroundTransaction = <A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<A, E | StoreError, R> =>
   transaction.aroundTransaction(effect)
+
+/**
+ * Turns the cache off for `effect`, on every store. Each read inside it misses, computes for its caller alone and
+ * stores nothing, and so do the reads inside that compute. Writes, `refresh` among them, work as usual.
+ *
+ * @example
+ * ```ts
+ * import type { Effect } from "effect"
+ * import { Store } from "effect-cache-store/v4"
+ *
+ * export const pageFor = (isPreview: boolean, page: Effect.Effect<string>) => (isPreview ? Store.bypass(page) : page)
+ * ```
+ */
+export const bypass = <A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> => surroundings.bypass(effect)
 
 /**
  * A whole store over `get`, `set` and `delete`, with tags, namespaces, batches, stale windows, deadlines and a

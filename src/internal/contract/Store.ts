@@ -1,4 +1,5 @@
 /** The types of a store and of its options. `effect-cache-store/Store` exports them. */
+import type * as Cause from "effect/Cause"
 import type * as Effect from "effect/Effect"
 import type * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
@@ -28,8 +29,32 @@ export interface Store<in out K = unknown, in out V = unknown, out Err = StoreEr
   /** As `get`, but leaves recency, frequency and stats alone. */
   peek(key: K): Effect.Effect<Option.Option<V>, Err>
 
+  /** `get` for many keys, with results in the order asked. */
+  getMany(keys: Iterable<K>): Effect.Effect<Array<Option.Option<V>>, Err>
+
+  /** The key's entry with its times and tags, even if it is stale. As `peek`, it counts as no use. */
+  inspect(key: K): Effect.Effect<Option.Option<EntryInfo<V>>, Err>
+
   /** Stores a value. No compute that began earlier will overwrite it. */
   set(key: K, value: V, options: DurationInput | EntryOptions<V>): Effect.Effect<void, Err>
+
+  /** `set` for many keys. It is not atomic: if one write fails, the others are still made. */
+  setMany(
+    entries: Iterable<readonly [K, V]>,
+    options: DurationInput | (Omit<EntryOptions<V>, "tags"> & Pick<BatchOptions<K, V>, "tags">)
+  ): Effect.Effect<void, Err>
+
+  /**
+   * Makes a fresh entry last for `ttl` from now, though no longer than its parts, and tells whether there was one. It
+   * never brings an entry back, so a `delete` beats it in any process.
+   */
+  touch(key: K, ttl: DurationInput): Effect.Effect<boolean, Err>
+
+  /**
+   * Ends the entry's freshness now, and starts its stale windows. As with `delete`, what was built from it is
+   * invalidated, and no compute that began earlier stores its result.
+   */
+  expire(key: K): Effect.Effect<void, Err>
 
   /**
    * The key's value, computed if it is missing. Simultaneous callers share one compute, which runs in its own fiber
@@ -38,7 +63,7 @@ export interface Store<in out K = unknown, in out V = unknown, out Err = StoreEr
   getOrCompute<E, R>(
     key: K,
     compute: Effect.Effect<V, E, R>,
-    options: DurationInput | ComputeOptions<V>
+    options: DurationInput | WithFailureOptions<ComputeOptions<V>, E>
   ): Effect.Effect<V, E, Exclude<R, Scope.Scope>>
 
   /**
@@ -48,18 +73,21 @@ export interface Store<in out K = unknown, in out V = unknown, out Err = StoreEr
   getOrComputeMany<E, R>(
     keys: Iterable<K>,
     compute: (missing: ReadonlyArray<K>) => Effect.Effect<ReadonlyArray<V> | ReadonlyMap<K, V>, E, R>,
-    options: DurationInput | BatchOptions<K, V>
+    options: DurationInput | WithFailureOptions<BatchOptions<K, V>, E>
   ): Effect.Effect<Array<V>, E, Exclude<R, Scope.Scope>>
 
   /** Computes now, in place of any compute in flight, and stores the result. A failure keeps the old entry. */
   refresh<E, R>(
     key: K,
     compute: Effect.Effect<V, E, R>,
-    options: DurationInput | ComputeOptions<V>
+    options: DurationInput | WithFailureOptions<ComputeOptions<V>, E>
   ): Effect.Effect<V, E | Err, Exclude<R, Scope.Scope>>
 
   /** Removes the key's entry. No compute that began earlier will bring it back. */
   delete(key: K): Effect.Effect<void, Err>
+
+  /** `delete` for many keys. It is not atomic: if one fails, the others are still made. */
+  deleteMany(keys: Iterable<K>): Effect.Effect<void, Err>
 
   /** As `delete`, for every entry and compute with one of these tags, in any namespace of the store. */
   invalidateTags(tags: Iterable<string>): Effect.Effect<void, Err>
@@ -105,6 +133,33 @@ export interface ComputeOptions<V> extends EntryOptions<V> {
    * compute goes on in the background. Without such a value the caller keeps waiting.
    */
   readonly softTimeout?: DurationInput | undefined
+}
+
+/** The options of a compute that depend on its error. Whatever takes `failureTtl` takes these. */
+export interface FailureOptions<E> {
+  /** Repeats a typed failure for this long instead of computing again, in this process only. Zero repeats none. */
+  readonly failureTtl?: DurationInput | ((error: E) => DurationInput) | undefined
+  /**
+   * The failures that an old value may hide: by default, all. After one that it refuses, such as "forbidden", the
+   * caller gets the failure and the old entry is removed. That holds for a background refresh too.
+   */
+  readonly staleIf?: ((cause: Cause.Cause<E>) => boolean) | undefined
+}
+
+/** They are kept apart because programs may read `failureTtl` from the other types as a duration. */
+export type WithFailureOptions<Options, E> = Omit<Options, "failureTtl"> & FailureOptions<NoInfer<E>>
+
+/** What `inspect` tells of an entry. Times are by Effect's `Clock`, and `Infinity` is never. */
+export interface EntryInfo<V> {
+  readonly value: V
+  readonly isFresh: boolean
+  /** `undefined` if a release that did not record it stored the entry. */
+  readonly storedAtMillis: number | undefined
+  readonly freshUntilMillis: number
+  /** The end of the longer stale window, or of freshness if there is none. */
+  readonly expiresAtMillis: number
+  /** Its own, those that its compute added, and those of its parts. */
+  readonly tags: ReadonlyArray<string>
 }
 
 /** The options of `getOrComputeMany`. */

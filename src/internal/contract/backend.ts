@@ -9,6 +9,7 @@ import type { AnySchema } from "../runtime/effect.js"
 import type { Moment } from "../runtime/time.js"
 import type { Id } from "./key.js"
 import type { Namespace } from "./Namespace.js"
+import type { Retiming } from "./retiming.js"
 import type { StoreError } from "./StoreError.js"
 
 export interface Backend {
@@ -18,6 +19,8 @@ export interface Backend {
   readonly isSynchronous?: boolean
   /** Once its store has closed it is merely empty. Calls to any other backend are refused then. */
   readonly answersWhenClosed?: boolean
+  /** No call reads, stores or shares a result, and `claim` is never called. */
+  readonly keepsNothing?: boolean
   /** `false` if its calls are never traced, and so need no parent span. */
   readonly makesSpans?: boolean
   /** Only if it counts its entries in each `Namespace`. `upToDate` waits for any cleaning that is under way. */
@@ -52,6 +55,8 @@ export interface NamespaceBackend {
   readonly readOne?: (lookup: Lookup, resume: (found: Effect.Effect<Entry | undefined, StoreError>) => void) => void
   /** Stores the entry, or removes the key's when there is none. Ends any lease on the key, and invalidates its `keyTag`. */
   write(address: Address, entry: Entry | undefined, now: number): Effect.Effect<void, StoreError>
+  /** Gives the entry other times, and tells whether there was one. It never undoes a write or an invalidation. */
+  retime(address: Address, retiming: Retiming, now: number): Effect.Effect<boolean, StoreError>
   /** Asks for the right to store the result of a compute that is about to begin. */
   claim(claimant: Claimant, now: number): Effect.Effect<Claim, StoreError>
   /** Offers the value of a flight that could take no lease, because the backend had failed. */

@@ -1,12 +1,13 @@
 /** The rule of Time: from a call's options to the entry that is stored. */
 
+import type * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
 import * as Random from "effect/Random"
-import { type Entry, NO_TAGS } from "../data/entry.js"
+import { type Entry, NO_TAGS, timesOn } from "../data/entry.js"
 import { isDurationObject } from "../runtime/duration.js"
 import type { Limits } from "./freshness.js"
 import { keyId } from "./key.js"
-import { badOption, millis, windowMillis } from "./options.js"
+import { badOption, millis, optionalFunction, windowMillis } from "./options.js"
 
 export const MAX_TAGS = 10_000
 const MAX_TAG_LENGTH = 1024 * 1024
@@ -16,7 +17,8 @@ export interface Lifetime {
   readonly jitter: number
   readonly revalidateMillis: number
   readonly fallbackMillis: number
-  readonly failureMillis: number
+  readonly failureMillis: number | ((error: unknown) => number)
+  readonly staleIf?: ((cause: Cause.Cause<unknown>) => unknown) | undefined
   /** Whether the entry depends on the entries that its compute asks for. */
   readonly inherit?: boolean
   /** How long a caller who has a `staleIfError` value at hand waits for the compute. */
@@ -34,6 +36,7 @@ export interface RawOptions {
   readonly staleWhileRevalidate?: unknown
   readonly staleIfError?: unknown
   readonly failureTtl?: unknown
+  readonly staleIf?: unknown
   readonly inherit?: unknown
   readonly softTimeout?: unknown
 }
@@ -43,7 +46,7 @@ export const asOptions = (input: unknown): RawOptions =>
   typeof input === "object" && input !== null && !isDurationObject(input) ? input : { ttl: input }
 
 export const decodeLifetime = (owner: string, options: RawOptions): Lifetime => {
-  const { ttl, jitter = 0, inherit = false, softTimeout } = options
+  const { ttl, jitter = 0, inherit = false, softTimeout, failureTtl } = options
   if (typeof inherit !== "boolean") throw badOption(owner, "inherit", "true or false", inherit)
   if (typeof jitter !== "number" || !(jitter >= 0 && jitter <= 1)) {
     throw badOption(owner, "jitter", "a number from 0 to 1", jitter)
@@ -53,7 +56,11 @@ export const decodeLifetime = (owner: string, options: RawOptions): Lifetime => 
     jitter,
     revalidateMillis: windowMillis(owner, "staleWhileRevalidate", options.staleWhileRevalidate),
     fallbackMillis: windowMillis(owner, "staleIfError", options.staleIfError),
-    failureMillis: windowMillis(owner, "failureTtl", options.failureTtl),
+    failureMillis:
+      typeof failureTtl === "function"
+        ? (error) => windowMillis(owner, "failureTtl", failureTtl(error) ?? null)
+        : windowMillis(owner, "failureTtl", failureTtl),
+    staleIf: optionalFunction(owner, "staleIf", options.staleIf as Lifetime["staleIf"]),
     inherit,
     softTimeoutMillis: softTimeout === undefined ? undefined : windowMillis(owner, "softTimeout", softTimeout)
   }
@@ -83,6 +90,13 @@ export const decodeTags = (owner: string, tags: unknown): ReadonlyArray<string> 
   return ids
 }
 
+/** The tags of each of many keys, from an option that is a list for all or a function of the key. */
+export const tagsByKey = (owner: string, tags: unknown): ((key: unknown) => ReadonlyArray<string>) => {
+  if (typeof tags === "function") return (key) => decodeTags(owner, tags(key))
+  const shared = decodeTags(owner, tags)
+  return () => shared
+}
+
 const WHOLE = Effect.succeed(1)
 
 /** The share of the ttl that jitter leaves. Without jitter nothing is drawn, so a seeded Random is left alone. */
@@ -108,13 +122,10 @@ export const makeEntry = (
   if (lifetime.limitsOf !== undefined)
     return { value, ...freshAtMost(lifetime.limitsOf(value), latestFreshUntil), storedAt: now, tags }
   const ttlMillis = typeof lifetime.ttlMillis === "number" ? lifetime.ttlMillis : lifetime.ttlMillis(value)
-  const freshUntil = Math.min(ttlMillis === Infinity ? Infinity : now + ttlMillis * share, latestFreshUntil)
-  return {
-    value,
-    freshUntil,
-    revalidateUntil: freshUntil + lifetime.revalidateMillis,
-    fallbackUntil: freshUntil + lifetime.fallbackMillis,
-    storedAt: now,
-    tags
-  }
+  const { revalidateMillis, fallbackMillis } = lifetime
+  const { freshUntil, revalidateUntil, fallbackUntil, terms } = timesOn(
+    { latestFreshUntil, revalidateMillis, fallbackMillis },
+    ttlMillis === Infinity ? Infinity : now + ttlMillis * share
+  )
+  return { value, freshUntil, revalidateUntil, fallbackUntil, storedAt: now, terms, tags }
 }

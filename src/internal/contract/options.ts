@@ -29,6 +29,15 @@ export const optionalFunction = <F>(owner: string, name: string, value: F | unde
   throw badOption(owner, name, "a function", value)
 }
 
+/** Maps the items as they come, since an iterator may change and yield one object again and again. */
+export const listOf = <A>(owner: string, name: string, items: unknown, each: (item: unknown) => A): Array<A> => {
+  // A string is iterable too, and would be taken for one item a letter. It may be a key, which no message shows.
+  if (typeof items !== "object" || items === null || !(Symbol.iterator in items)) {
+    throw badOption(owner, name, "an array or another iterable", typeof items)
+  }
+  return Array.from(items as Iterable<unknown>, (item) => each(item))
+}
+
 /** A program has few durations, and passes them as text on every call. */
 const parsed = new Map<unknown, number>()
 const MAX_PARSED = 256

@@ -1,5 +1,5 @@
 import { resized } from "./columns.js"
-import type { Entry } from "./entry.js"
+import type { Times } from "./entry.js"
 
 /**
  * The times of a table's entries, once one of them has a stale window. The longer window ends at the expiry, which the
@@ -17,21 +17,18 @@ export class StaleWindows {
     this.revalidatesLonger = new Uint8Array(expiresAtMillis.length)
   }
 
-  set(slot: number, { freshUntil, revalidateUntil, fallbackUntil }: Entry): void {
+  set(slot: number, { freshUntil, revalidateUntil, fallbackUntil }: Times): void {
     this.freshUntil[slot] = freshUntil
     this.shorterUntil[slot] = Math.min(revalidateUntil, fallbackUntil)
     this.revalidatesLonger[slot] = revalidateUntil > fallbackUntil ? 1 : 0
   }
 
-  entry(slot: number, value: unknown, expiresAtMillis: number, tags: Entry["tags"]): Entry {
-    const revalidatesLonger = this.revalidatesLonger[slot] === 1
-    return {
-      value,
-      freshUntil: this.freshUntil[slot],
-      revalidateUntil: revalidatesLonger ? expiresAtMillis : this.shorterUntil[slot],
-      fallbackUntil: revalidatesLonger ? this.shorterUntil[slot] : expiresAtMillis,
-      tags
-    }
+  revalidateUntil(slot: number, expiresAtMillis: number): number {
+    return this.revalidatesLonger[slot] === 1 ? expiresAtMillis : this.shorterUntil[slot]
+  }
+
+  fallbackUntil(slot: number, expiresAtMillis: number): number {
+    return this.revalidatesLonger[slot] === 1 ? this.shorterUntil[slot] : expiresAtMillis
   }
 
   move(from: number, to: number): void {

@@ -1,6 +1,6 @@
 import { ByteBudget, type Weight } from "./ByteBudget.js"
 import { EntryColumns } from "./EntryColumns.js"
-import type { Address, Entry, Id } from "./entry.js"
+import { type Address, type Entry, expiryOf, type Id, type Times } from "./entry.js"
 import { hashId, NOT_FOUND } from "./IdIndex.js"
 import { type Index, Indexes } from "./Indexes.js"
 import type { Owner } from "./owner.js"
@@ -148,6 +148,15 @@ export class Table<O extends Owner = Owner> {
     this.notify()
   }
 
+  /** Gives an entry that `read` has just found other times. Its value stays, so `onRemove` is not told unless it expires. */
+  retime(partition: Partition<O>, id: Id, times: Times, now: number): void {
+    const slot = partition.index.slots.find(id, this.hashOf(id), this.slots.ids)
+    this.slots.setTimes(slot, times)
+    if (now < expiryOf(times)) this.onDue(expiryOf(times))
+    else this.drop(slot, "expired")
+    this.notify()
+  }
+
   remove(partition: Partition<O>, id: Id): void {
     this.write(partition, { id, key: undefined }, undefined, -Infinity)
   }
@@ -222,7 +231,7 @@ export class Table<O extends Owner = Owner> {
     if (slot === NOT_FOUND) slot = slots.append()
     slots.ids[slot] = id
     slots.hashes[slot] = hash
-    slots.indexIds[slot] = index.id
+    slots.setIndexId(slot, index.id)
     index.slots.add(hash, slot)
     index.owner.size.add(1)
     this.policy?.add(slot, id, index.owner.seed)

@@ -1,4 +1,4 @@
-type Column = Uint8Array | Int32Array | Uint32Array | Float64Array
+type Column = Uint8Array | Uint16Array | Int32Array | Uint32Array | Float64Array
 
 /** A copy of `column` with room for exactly `capacity` slots. */
 export const resized = <C extends Column>(column: C, capacity: number): C => {

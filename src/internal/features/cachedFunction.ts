@@ -137,6 +137,8 @@ export const makeCachedFunction = (shape: Shape, options: ErasedOptions): Effect
 
     return Object.assign(withArgs(call), {
       invalidate: withArgs((input) => eagerly(() => store.delete(keyFor(input)))),
+      inspect: withArgs((input) => eagerly(() => store.inspect(keyFor(input)))),
+      expire: withArgs((input) => eagerly(() => store.expire(keyFor(input)))),
       invalidateAll: store.purge,
       refresh: withArgs(placed(refresh)),
       stats: store.stats,

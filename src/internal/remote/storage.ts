@@ -17,8 +17,8 @@ export interface BaseStorage {
   readonly sweep?: ((path: string) => Effect.Effect<void, StoreError>) | undefined
 }
 
-/** Asked when a change's turn has come. */
-export type Condition = () => boolean
+/** Asked when a change's turn has come. It may first `read` what the key holds. */
+export type Condition = (read: Effect.Effect<unknown, unknown>) => boolean | Effect.Effect<boolean, unknown>
 
 /** A place that changes one key at a time, and cannot compare and swap. */
 export interface Storage<A> extends BaseStorage {

@@ -45,6 +45,8 @@ export const isInterruptedOnly = (cause: Cause.Cause<unknown>): boolean => Cause
 /** Whether a cause has a typed failure and no defect. */
 export const isTypedFailure = (cause: Cause.Cause<unknown>): boolean => Cause.isFailure(cause) && !Cause.isDie(cause)
 
+export const failuresOf = <E>(cause: Cause.Cause<E>): ReadonlyArray<E> => [...Cause.failures(cause)]
+
 export const combineCauses = <E>(first: Cause.Cause<E>, second: Cause.Cause<E>): Cause.Cause<E> =>
   Cause.sequential(first, second)
 

@@ -41,6 +41,9 @@ export const isInterruptedOnly = (cause: Cause.Cause<unknown>): boolean => Cause
 /** Whether a cause has a typed failure and no defect. */
 export const isTypedFailure = (cause: Cause.Cause<unknown>): boolean => Cause.hasFails(cause) && !Cause.hasDies(cause)
 
+export const failuresOf = <E>(cause: Cause.Cause<E>): ReadonlyArray<E> =>
+  cause.reasons.filter(Cause.isFailReason).map(({ error }) => error)
+
 export const combineCauses = <E>(first: Cause.Cause<E>, second: Cause.Cause<E>): Cause.Cause<E> =>
   Cause.combine(first, second)
 

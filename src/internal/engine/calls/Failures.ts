@@ -1,10 +1,8 @@
 import type * as Cause from "effect/Cause"
 import type { Id } from "../../contract/key.js"
-import type { Lifetime } from "../../contract/lifetime.js"
 import type { Namespace } from "../../contract/Namespace.js"
 import { type Address, type Entry, plainEntry } from "../../data/entry.js"
 import { type Owner, Table, uncountedOwner } from "../../data/Table.js"
-import { isTypedFailure } from "../../runtime/effect.js"
 
 const MAX_FAILURES = 10_000
 const RECLAIMED_PER_WRITE = 8
@@ -23,15 +21,15 @@ export class Failures {
     address: Address,
     tags: ReadonlyArray<string>,
     cause: Cause.Cause<unknown>,
-    lifetime: Lifetime,
+    repeatMillis: number,
     now: number
   ): void {
-    if (lifetime.failureMillis === 0 || !isTypedFailure(cause)) return
+    if (repeatMillis === 0) return
     this.table ??= new Table({ maxSize: MAX_FAILURES })
     const owner = this.owners.get(namespace) ?? uncountedOwner()
     this.owners.set(namespace, owner)
     this.table.reclaim(now, RECLAIMED_PER_WRITE)
-    const entry = plainEntry(cause, now + lifetime.failureMillis, tags)
+    const entry = plainEntry(cause, now + repeatMillis, tags)
     this.table.write(this.table.partition(owner), address, entry, now)
   }
 

@@ -1,22 +1,21 @@
 import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import * as Option from "effect/Option"
-import * as Predicate from "effect/Predicate"
 import * as Scope from "effect/Scope"
 import type { Backend } from "../../contract/backend.js"
 import type { NamespaceHandle } from "../../contract/handle.js"
 import { guardInPlace, guardKey } from "../../contract/InputGuard.js"
 import { idOf } from "../../contract/idOf.js"
 import { ComputeEffect, computeMany, type Job, type Request } from "../../contract/job.js"
-import { asOptions, decodeLifetime, decodeTags, drawShare, makeEntry, tagIds } from "../../contract/lifetime.js"
+import { asOptions, decodeLifetime, decodeTags, tagIds, tagsByKey } from "../../contract/lifetime.js"
 import { Namespace } from "../../contract/Namespace.js"
-import { badOption } from "../../contract/options.js"
+import { listOf, millis } from "../../contract/options.js"
 import { Reporter } from "../../contract/Reporter.js"
 import { type Stats, type Store, TypeId } from "../../contract/Store.js"
 import type { StoreError } from "../../contract/StoreError.js"
-import { expiryOf, type Id } from "../../data/entry.js"
+import type { Id } from "../../data/entry.js"
 import { ABSENT } from "../../data/Table.js"
-import { chain, eagerly } from "../../runtime/eager.js"
+import { eagerly } from "../../runtime/eager.js"
 import { type AnySchema, catchAll } from "../../runtime/effect.js"
 import { withFiber } from "../../runtime/fiber.js"
 import { meterOf } from "../../runtime/metrics.js"
@@ -25,11 +24,14 @@ import { type Engine, storedNamespace } from "../Engine.js"
 import { Flights } from "../flights/FlightTable.js"
 import { close } from "../flights/lifecycle.js"
 import { InvalidationLog } from "../invalidation/InvalidationLog.js"
-import { invalidate, keyChange } from "../invalidation/invalidate.js"
+import { invalidate } from "../invalidation/invalidate.js"
 import { EngineHandle } from "./EngineHandle.js"
 import { Failures } from "./Failures.js"
-import { readFresh } from "./read.js"
+import { inspect } from "./inspect.js"
+import { readFresh, readOneFresh } from "./read.js"
 import { Resolution } from "./resolve.js"
+import { expire, touch } from "./retime.js"
+import { deleteKey, deleteMany, set, setMany } from "./write.js"
 
 type Compute = Effect.Effect<unknown, unknown, unknown>
 
@@ -63,7 +65,9 @@ class StoreImpl {
       const id = idOf("get", key)
       return withFiber((fiber) => {
         const value = this.handle.hit(id, fiber)
-        return value === ABSENT ? readFresh(this.handle, fiber, "get", { id, key }) : Exit.succeed(Option.some(value))
+        return value === ABSENT
+          ? readOneFresh(this.handle, fiber, "get", { id, key })
+          : Exit.succeed(Option.some(value))
       })
     })
   }
@@ -71,30 +75,35 @@ class StoreImpl {
   peek(key: unknown): Effect.Effect<Option.Option<unknown>, StoreError> {
     return eagerly(() => {
       const id = idOf("peek", key)
-      return withFiber((fiber) => readFresh(this.handle, fiber, "peek", { id, key }))
+      return withFiber((fiber) => readOneFresh(this.handle, fiber, "peek", { id, key }))
     })
   }
 
-  set(key: unknown, value: unknown, given: unknown): Effect.Effect<void, StoreError> {
+  getMany(keys: unknown): Effect.Effect<Array<Option.Option<unknown>>, StoreError> {
     return eagerly(() => {
-      const address = { id: idOf("set", key), key }
-      const options = asOptions(given)
-      const lifetime = decodeLifetime("set", options)
-      const tags = decodeTags("set", options.tags)
-      const { entries } = this.handle
-      return chain(drawShare(lifetime), (share) =>
-        invalidate(
-          this.handle,
-          "set",
-          keyChange(this.handle, address.id),
-          (now) => {
-            const entry = makeEntry(value, tags, lifetime, share, now)
-            return entries.write(address, now < expiryOf(entry) ? entry : undefined, now)
-          },
-          (now) => entries.write(address, undefined, now)
-        )
-      )
+      const addresses = listOf("getMany", "keys", keys, (key) => ({ id: idOf("getMany", key), key }))
+      return withFiber((fiber) => readFresh(this.handle, fiber, "getMany", addresses))
     })
+  }
+
+  inspect(key: unknown): Effect.Effect<Option.Option<unknown>, StoreError> {
+    return eagerly(() => inspect(this.handle, { id: idOf("inspect", key), key }))
+  }
+
+  set(key: unknown, value: unknown, given: unknown): Effect.Effect<void, StoreError> {
+    return eagerly(() => set(this.handle, key, value, given))
+  }
+
+  setMany(entries: unknown, given: unknown): Effect.Effect<void, StoreError> {
+    return eagerly(() => setMany(this.handle, entries, given))
+  }
+
+  touch(key: unknown, ttl: unknown): Effect.Effect<boolean, StoreError> {
+    return eagerly(() => touch(this.handle, { id: idOf("touch", key), key }, millis("touch", "ttl", ttl)))
+  }
+
+  expire(key: unknown): Effect.Effect<void, StoreError> {
+    return eagerly(() => expire(this.handle, { id: idOf("expire", key), key }))
   }
 
   getOrCompute(key: unknown, compute: Compute, given: unknown): Effect.Effect<unknown, unknown> {
@@ -125,19 +134,16 @@ class StoreImpl {
   ): Effect.Effect<unknown, unknown> {
     return eagerly(() => {
       const operation = "getOrComputeMany"
-      if (!Predicate.isIterable(keys) || typeof keys === "string")
-        throw badOption(operation, "keys", "an array or another iterable", typeof keys)
       const options = asOptions(given)
-      const { tags } = options
       const job = { compute: computeMany(operation, compute), lifetime: decodeLifetime(operation, options) }
-      const sharedTags = typeof tags === "function" ? undefined : decodeTags(operation, tags)
+      const tagsOf = tagsByKey(operation, options.tags)
       const distinct: Array<() => Request> = []
       const positions = new Map<Id, number>()
-      const order = Array.from(keys, (key) => {
+      const order = listOf(operation, "keys", keys, (key) => {
         const id = idOf(operation, key)
         if (!positions.has(id)) {
           positions.set(id, distinct.length)
-          const own = sharedTags ?? decodeTags(operation, (tags as (key: unknown) => unknown)(key))
+          const own = tagsOf(key)
           const guard = guardKey(id, key)
           // Each run of the Effect has requests of its own, since the engine and the backend write on them.
           distinct.push(() => ({ id, key, input: key, tags: own, seen: undefined, guard: guard?.() }))
@@ -160,13 +166,11 @@ class StoreImpl {
   }
 
   delete(key: unknown): Effect.Effect<void, StoreError> {
-    return eagerly(() => {
-      const { handle } = this
-      const address = { id: idOf("delete", key), key }
-      return invalidate(handle, "delete", keyChange(handle, address.id), (now) =>
-        handle.entries.write(address, undefined, now)
-      )
-    })
+    return eagerly(() => deleteKey(this.handle, key))
+  }
+
+  deleteMany(keys: unknown): Effect.Effect<void, StoreError> {
+    return eagerly(() => deleteMany(this.handle, keys))
   }
 
   invalidateTags(given: Iterable<string>): Effect.Effect<void, StoreError> {

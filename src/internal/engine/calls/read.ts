@@ -27,7 +27,7 @@ export const readEntries = (
   const ids = lookups.map(({ id }) => id)
   return chain(inheritor?.beforeRead(fiber, open, ids) ?? Exit.void, () => {
     const transaction = transactionIn(surroundings)
-    if (bypassesCache(transaction)) return Exit.succeed(lookups.map(() => undefined))
+    if (surroundings.isBypassed || bypassesCache(transaction)) return Exit.succeed(lookups.map(() => undefined))
     // A local copy may lag, and an entry that is built on it would outlive the lag.
     const reading =
       inheritor?.mayBeShared && entries.readShared !== undefined
@@ -50,23 +50,34 @@ export const reportingErrors = (
   return chainEither(reading, report, (error) => report(lookups.map(() => error)))
 }
 
-/** `get` and `peek`, past a hit in this process. */
+/** `getMany`, and `get` and `peek` past a hit in this process. It fails if any key cannot be read. */
 export const readFresh = (
+  open: OpenNamespace,
+  fiber: AnyFiber,
+  operation: "get" | "getMany" | "peek",
+  lookups: ReadonlyArray<Lookup>
+): Effect.Effect<Array<Option.Option<unknown>>, StoreError> => {
+  const surroundings = surroundingsOf(fiber)
+  const askedAt = moment()
+  const isUse = operation !== "peek"
+  const found = callBackend(open, operation, () =>
+    lookups.length === 0 ? Exit.succeed([]) : allFound(readEntries(open, fiber, surroundings, lookups, isUse))
+  )
+  return chain(found, (entries) => {
+    const now = nowOf(fiber)
+    const hits = entries.filter((entry) => isFresh(entry, now))
+    if (isUse && hits.length > 0) open.namespace.hits.add(hits.length)
+    if (isUse && hits.length < entries.length) open.namespace.misses.add(entries.length - hits.length)
+    const values = entries.map((entry) => (isFresh(entry, now) ? Option.some(entry.value) : Option.none()))
+    const noted = inheritorIn(surroundings)?.afterRead(fiber, open, hits, askedAt) ?? Exit.void
+    return chain(noted, () => Exit.succeed(values))
+  })
+}
+
+export const readOneFresh = (
   open: OpenNamespace,
   fiber: AnyFiber,
   operation: "get" | "peek",
   lookup: Lookup
-): Effect.Effect<Option.Option<unknown>, StoreError> => {
-  const surroundings = surroundingsOf(fiber)
-  const askedAt = moment()
-  const found = callBackend(open, operation, () =>
-    allFound(readEntries(open, fiber, surroundings, [lookup], operation === "get"))
-  )
-  return chain(found, ([entry]) => {
-    const isHit = isFresh(entry, nowOf(fiber))
-    if (operation === "get") open.namespace[isHit ? "hits" : "misses"].add(1)
-    if (!isHit) return Exit.succeed(Option.none())
-    const noted = inheritorIn(surroundings)?.afterRead(fiber, open, [entry], askedAt) ?? Effect.void
-    return chain(noted, () => Exit.succeed(Option.some(entry.value)))
-  })
-}
+): Effect.Effect<Option.Option<unknown>, StoreError> =>
+  chain(readFresh(open, fiber, operation, [lookup]), (values) => Exit.succeed(values[0]))

@@ -9,9 +9,9 @@ import type { Job, Request } from "../../contract/job.js"
 import { MAX_TIMER_MILLIS } from "../../contract/options.js"
 import { type Entry, plainEntry } from "../../data/entry.js"
 import { chain, isDone } from "../../runtime/eager.js"
-import { isInterruptedOnly } from "../../runtime/effect.js"
 import { type AnyFiber, nowOf } from "../../runtime/fiber.js"
 import { type Moment, moment } from "../../runtime/time.js"
+import { mayBeHidden } from "../compute/failure.js"
 import type { OpenNamespace } from "../Engine.js"
 import { batcherOf } from "../flights/Batcher.js"
 import type { Flight } from "../flights/Flight.js"
@@ -94,6 +94,7 @@ export class Resolution implements Caller<unknown, unknown> {
   classify(found: Found, again?: ReadonlyArray<number>): Answer {
     const { engine, namespace } = this.open
     const transaction = transactionIn(this.surroundings)
+    const recallsFailures = this.surroundings?.isBypassed !== true && !mayHaveWritten(transaction)
     const now = nowOf(this.fiber)
     const needFlights: Array<Request> = []
     const waiting: Array<number> = []
@@ -111,7 +112,7 @@ export class Resolution implements Caller<unknown, unknown> {
         continue
       }
       request.stale = entry
-      const failure = mayHaveWritten(transaction) ? undefined : engine.failures.recall(namespace, request.id, now)
+      const failure = recallsFailures ? engine.failures.recall(namespace, request.id, now) : undefined
       // Inside a transaction a refresh could not be stored, so the caller may as well wait for its result.
       if (freshness === "stale" && transaction === undefined) {
         this.answerWith(index, entry as Entry)
@@ -245,7 +246,7 @@ export class Resolution implements Caller<unknown, unknown> {
   /** `staleIfError`. */
   private fallBack(failed: ReadonlyArray<Failed>): Answer {
     const { engine, namespace } = this.open
-    const hopeless = failed.find(({ index, cause }) => !this.hadEntry(index) || isInterruptedOnly(cause))
+    const hopeless = failed.find(({ index, cause }) => !this.hadEntry(index) || !mayBeHidden(this.job.lifetime, cause))
     if (hopeless !== undefined) return Exit.failCause(hopeless.cause)
     return Effect.flatMap(this.findStandIns(failed.map(({ index }) => index)), (entries): Answer => {
       for (const [position, { index, cause }] of failed.entries()) {

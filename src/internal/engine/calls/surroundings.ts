@@ -47,6 +47,8 @@ export interface Surroundings extends Local {
   readonly group: FlightGroup | undefined
   readonly dependent: Dependent | undefined
   readonly transaction: Transaction | undefined
+  /** Inside `Store.bypass`. */
+  readonly isBypassed?: boolean | undefined
   /** Whether even a hit has to take the long way, past the dependent and the transaction. */
   readonly watchesReads: boolean
 }
@@ -69,7 +71,7 @@ export const announce = (surroundings: Surroundings): void => {
   watching.hasBegun ||= surroundings.watchesReads
 }
 
-/** Until a program first inherits or opens a transaction, its hits do not pay for looking. */
+/** Until a program first inherits, bypasses or opens a transaction, its hits do not pay for looking. */
 export const isWatched = (fiber: AnyFiber): boolean => watching.hasBegun && surroundingsOf(fiber)?.watchesReads === true
 
 /** The innermost one that is still open. */
@@ -83,22 +85,25 @@ export const transactionIn = (surroundings: Surroundings | undefined): Transacti
 export const inheritorIn = (surroundings: Surroundings | undefined): Dependent | undefined =>
   surroundings?.dependent?.inherits ? surroundings.dependent : undefined
 
-/** Runs `effect` with another dependent or transaction than the fiber has. */
+/** Runs `effect` with other surroundings than the fiber has. */
 export const within = <A, E, R>(
   fiber: AnyFiber,
-  change: Partial<Pick<Surroundings, "dependent" | "transaction">>,
+  change: Partial<Pick<Surroundings, "dependent" | "transaction" | "isBypassed">>,
   effect: Effect.Effect<A, E, R>
 ): Effect.Effect<A, E, R> => {
   const outer = surroundingsOf(fiber)
-  const { dependent = outer?.dependent, transaction = outer?.transaction } = change
-  const watchesReads = transaction !== undefined || dependent?.inherits === true
-  const surroundings = { group: outer?.group, dependent, transaction, watchesReads, hasEnded: false }
+  const { dependent = outer?.dependent, transaction = outer?.transaction, isBypassed = outer?.isBypassed } = change
+  const watchesReads = transaction !== undefined || dependent?.inherits === true || isBypassed === true
+  const surroundings = { group: outer?.group, dependent, transaction, isBypassed, watchesReads, hasEnded: false }
   announce(surroundings)
   const end = Effect.sync(() => {
     surroundings.hasEnded = true
   })
   return Effect.ensuring(withLocal(effect, surroundings), end)
 }
+
+export const bypass = <A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> =>
+  withFiber((fiber) => within(fiber, { isBypassed: true }, effect))
 
 export const addTags = (given: Iterable<string>): Effect.Effect<void> =>
   eagerly(() => {

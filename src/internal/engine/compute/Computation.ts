@@ -16,6 +16,7 @@ import type { Flight, FlightGroup } from "../flights/Flight.js"
 import { endRefresh } from "../invalidation/invalidate.js"
 import { ComputeRun, type Recipient, type Result } from "./ComputeRun.js"
 import { Dependencies } from "./Dependencies.js"
+import { judgeFailure } from "./failure.js"
 import { decideSharing, decideStoring, type Facts, obstacleOf } from "./verdict.js"
 
 const inputOf = ({ request }: Flight): unknown => (request.guard === undefined ? request.input : request.guard.take())
@@ -88,6 +89,7 @@ export class Computation implements Recipient {
       lacksTokens: dependencies.lacksTokens(flight),
       isLocalOnly: dependencies.isLocalOnly,
       hasLease: flight.lease !== undefined,
+      isUncached: flight.isUncached,
       isAbandoned: this.group.abandoned
     }
   }
@@ -143,18 +145,35 @@ export class Computation implements Recipient {
     })
   }
 
-  private fail(flight: Flight, cause: Cause.Cause<unknown>): Effect.Effect<unknown> {
+  /** Without a lease that answers, a plain delete is made, since the store retries that until it is through. */
+  private removeRefused(flight: Flight, now: number): Effect.Effect<Ending> {
+    const { open, fiber } = this
+    const { lease } = flight
+    const end = (): Effect.Effect<Ending> =>
+      lease?.settle(undefined, now, this.dependencies.reliedOnBy(flight)) ?? flight.release(now)
+    return chain(flight.forced ? endRefresh(open, fiber, flight, end) : end(), (ending) =>
+      lease !== undefined && ending.error === undefined
+        ? Exit.succeed(ending)
+        : Effect.as(Effect.ignore(open.entries.write(flight, undefined, nowOf(fiber))), ending)
+    )
+  }
+
+  private fail(flight: Flight, given: Cause.Cause<unknown>): Effect.Effect<unknown> {
+    const { cause, isRefused, repeatMillis } = judgeFailure(this.group.job.lifetime, given)
     const { engine, namespace } = this.open
     const { dependencies } = this
     const result = this.inputs.length === 1 ? "failure" : "batchFailure"
     // Whoever builds on this failure depends on all that led to it.
     const entry = dependencies.attachTo(plainEntry(undefined, dependencies.freshUntil, flight.tags))
-    return chain(this.checkForOutage(flight, entry, flight.release(nowOf(this.fiber))), (ending) => {
+    const now = nowOf(this.fiber)
+    const removes = decideStoring({ ...this.factsOf(flight, result), isRefused }).entry === "remove"
+    const ended = removes ? this.removeRefused(flight, now) : flight.release(now)
+    return chain(this.checkForOutage(flight, entry, ended), (ending) => {
       flight.isReported = flight.isBackground && !isInterruptedOnly(cause)
       const logged = flight.isReported
         ? engine.reporter.failure(namespace, "a background refresh failed", cause)
         : Exit.void
-      return chain(logged, () => this.conclude(flight, result, Exit.failCause(cause), entry, ending))
+      return chain(logged, () => this.conclude(flight, result, Exit.failCause(cause), entry, ending, repeatMillis))
     })
   }
 
@@ -163,7 +182,8 @@ export class Computation implements Recipient {
     result: Facts["result"],
     exit: Exit.Exit<unknown, unknown>,
     made: Entry,
-    ending: Ending
+    ending: Ending,
+    repeatMillis = 0
   ): Effect.Effect<unknown> {
     const { engine, entries, namespace } = this.open
     const { error } = ending
@@ -172,7 +192,7 @@ export class Computation implements Recipient {
     const { asOf, mayBeBuiltOn, isLocalOnly, mayBeKeptLocally, mayBeRemembered } = decideSharing(facts, ending)
     if (mayBeKeptLocally) entries.keepOffline?.(flight, made, nowOf(this.fiber))
     if (mayBeRemembered && exit._tag === "Failure")
-      engine.failures.remember(namespace, flight, made.tags, exit.cause, this.group.job.lifetime, nowOf(this.fiber))
+      engine.failures.remember(namespace, flight, made.tags, exit.cause, repeatMillis, nowOf(this.fiber))
     const stored = ending.stored && !facts.hasTooManyTags
     const entry = isLocalOnly ? { ...made, isLocalOnly } : (ending.entry ?? made)
     flight.outcome = {

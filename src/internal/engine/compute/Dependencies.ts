@@ -51,8 +51,12 @@ export class Dependencies implements Dependent, Surroundings {
     return this.flights.some(({ lease }) => lease !== undefined)
   }
 
+  get isBypassed(): boolean {
+    return this.group.isBypassed
+  }
+
   get watchesReads(): boolean {
-    return this.inherits || this.transaction !== undefined
+    return this.inherits || this.transaction !== undefined || this.isBypassed
   }
 
   /** Fibers may outlive the compute that forked them. What they do from now on is no part of its value. */

@@ -6,6 +6,8 @@ import { ALWAYS, type Moment, NEVER } from "../../runtime/time.js"
 export interface Facts {
   /** `expired` is a value whose ttl and stale windows are zero. A `batchFailure` may be due to any key of the batch. */
   readonly result: "value" | "expired" | "failure" | "batchFailure"
+  /** It is a failure that `staleIf` lets no old value hide. */
+  readonly isRefused?: boolean
   /** When the compute began. */
   readonly beganAt: Moment
   /** Nothing in this process has invalidated the flight's key or tags. */
@@ -20,6 +22,8 @@ export interface Facts {
   /** It is built on what only this process knows: a remembered failure, or a part that was computed with no lease. */
   readonly isLocalOnly: boolean
   readonly hasLease: boolean
+  /** The cache is off for it, so it needs no lease: it is as new as its caller's own code. */
+  readonly isUncached?: boolean
   /** Nobody waits for it any more, or the store has closed. */
   readonly isAbandoned: boolean
 }
@@ -35,7 +39,8 @@ export interface Storing {
 }
 
 export const decideStoring = (facts: Facts): Storing => {
-  if (facts.result === "failure" || facts.result === "batchFailure") return { entry: "leave" }
+  if (facts.result === "failure" || facts.result === "batchFailure")
+    return { entry: facts.isRefused && facts.isCurrent && facts.isKeyIntact ? "remove" : "leave" }
   if (!facts.isCurrent || facts.isOutdated) return { entry: "leave", obstacle: "invalidated" }
   if (!facts.isKeyIntact) return { entry: "leave", obstacle: "keyChanged" }
   if (facts.hasTooManyTags) return { entry: "remove", obstacle: "tooManyTags" }
@@ -59,19 +64,19 @@ export interface Sharing {
 
 /** `ending` is the backend's answer to what `decideStoring` asked of it. */
 export const decideSharing = (facts: Facts, { asOf, stored, error }: Ending): Sharing => {
-  const { result, beganAt, isCurrent, isAbandoned } = facts
+  const { result, beganAt, isCurrent, isAbandoned, isUncached = false } = facts
   const isTracked = !facts.isOutdated && !facts.hasTooManyTags
   // A value that cannot be encoded says nothing against its lease. Any other error leaves the lease in doubt.
   const isLeaseChecked = error === undefined || error.reason === "Encode" || error.reason === "TooLarge"
   const hasLeaseStood = stored || (isCurrent && asOf > beganAt && isLeaseChecked)
   // Whatever else happened, the result is new enough for those who asked before the compute began.
   const validUntil = (isTracked && !facts.lacksTokens) || isAbandoned ? Math.max(beganAt, asOf) : beganAt
-  const isLocalOnly = facts.isLocalOnly || !facts.hasLease
+  const isLocalOnly = facts.isLocalOnly || !(facts.hasLease || isUncached)
   const isUpToDate = isTracked && isCurrent && facts.isKeyIntact && asOf !== NEVER
   return {
     // Callers whom a closing store interrupts must not ask again.
     asOf: isAbandoned && (result === "failure" || result === "batchFailure") ? ALWAYS : validUntil,
-    mayBeBuiltOn: isTracked && (facts.hasLease ? hasLeaseStood : isCurrent),
+    mayBeBuiltOn: isTracked && (facts.hasLease ? hasLeaseStood : isCurrent || isUncached),
     isLocalOnly,
     mayBeKeptLocally: result === "value" && isUpToDate && isLocalOnly,
     mayBeRemembered: result === "failure" && isUpToDate

@@ -40,6 +40,8 @@ export class Flight implements Claimant {
   isLeasedElsewhere = false
   /** It stopped waiting for another process's lease. */
   gaveUp = false
+  /** The cache is off for it, by `Store.bypass` or `NullStore`. */
+  isUncached = false
   /** Its failure has been logged. */
   isReported = false
   outcome: Outcome | undefined = undefined
@@ -101,6 +103,8 @@ export class FlightGroup extends WaitNode {
   interest = 0
   /** Nobody wants its flights any more, or the store has closed. */
   abandoned = false
+  /** It was started inside `Store.bypass`, which its compute is then inside too. */
+  isBypassed = false
   /** The user's function is running. */
   isComputing = false
   /** What its latest compute has relied on. */

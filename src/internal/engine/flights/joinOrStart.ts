@@ -8,7 +8,7 @@ import { runtimeError } from "../../runtime/effect.js"
 import type { AnyFiber } from "../../runtime/fiber.js"
 import { type Launch, runSyncOf, withLaunch } from "../../runtime/fork.js"
 import { realSleep } from "../../runtime/time.js"
-import { surroundingsOf, transactionIn } from "../calls/surroundings.js"
+import { type Surroundings, surroundingsOf, transactionIn } from "../calls/surroundings.js"
 import type { OpenNamespace } from "../Engine.js"
 import { warnIfUnwrapped } from "../invalidation/transaction.js"
 import { batcherOf } from "./Batcher.js"
@@ -49,6 +49,11 @@ const append = <A>(list: Array<A> | undefined, item: A): Array<A> => {
 
 const isOver = (flight: Flight): boolean => flight.isOver
 
+const uncached = (flight: Flight): Flight => {
+  flight.isUncached = true
+  return flight
+}
+
 type Restore = <A, E>(effect: Effect.Effect<A, E>) => Effect.Effect<A, E>
 
 /** One call's dealings with the table of flights. */
@@ -66,6 +71,7 @@ class Waiter<A, E> {
   private readonly parent: FlightGroup | undefined
   private readonly isParentsOwnFiber: boolean
   private readonly runSync: object | undefined
+  private readonly isBypassed: boolean
 
   constructor(
     private readonly open: OpenNamespace,
@@ -73,8 +79,10 @@ class Waiter<A, E> {
     private readonly launch: Launch,
     private readonly restore: Restore,
     private readonly isInTransaction: boolean,
-    enclosing: FlightGroup | undefined
+    surroundings: Surroundings | undefined
   ) {
+    const enclosing = surroundings?.group
+    this.isBypassed = surroundings?.isBypassed === true
     this.parent = enclosing?.isComputing ? enclosing : undefined
     this.isParentsOwnFiber = this.parent?.fiber.running === caller.fiber
     this.runSync = runSyncOf(caller.fiber)
@@ -150,6 +158,9 @@ class Waiter<A, E> {
   private flightFor(table: FlightTable, request: Request): Flight {
     const { engine, namespace } = this.open
     if (engine.closed || this.isInTransaction) return this.unshared(table, request)
+    // A `refresh` is a write, which `bypass` leaves alone.
+    if (this.isBypassed && request.kind !== "forced") return uncached(this.unshared(table, request))
+    if (engine.backend.keepsNothing) return uncached(new Flight(request, "offline", this.groupFor(table, request)))
     const running = table.get(namespace, request.id)
     if (running === undefined) return this.register(table, request, this.groupFor(table, request))
     if (request.kind === "background") return running
@@ -210,6 +221,7 @@ class Waiter<A, E> {
 
   private newGroup(table: FlightTable): FlightGroup {
     const group = new FlightGroup(this.open.namespace, this.caller.job, this.launch, this.runSync)
+    group.isBypassed = this.isBypassed
     table.add(group)
     return group
   }
@@ -227,7 +239,7 @@ export const joinOrStart = <A, E>(
     const surroundings = surroundingsOf(fiber)
     const isInTransaction = transactionIn(surroundings) !== undefined
     return withLaunch(fiber, job.origin, isInTransaction, (launch) => {
-      const waiter = new Waiter(open, caller, launch, restore, isInTransaction, surroundings?.group)
+      const waiter = new Waiter(open, caller, launch, restore, isInTransaction, surroundings)
       const entered = open.engine.flights.modify(fiber, (table) => waiter.enter(table, requests))
       return Effect.flatMap(warnIfUnwrapped(open, fiber, surroundings, entered), (canWait) =>
         canWait ? waiter.startAndWait() : waiter.dieOfCycle()

@@ -159,6 +159,8 @@ export const invalidate = (
     const invalidation = withFiber((fiber) =>
       callBackend(open, operation, () => change(open, fiber, what, insteadInTransaction))
     )
-    const made = invalidateInTransaction(transaction, open, JSON.stringify(tagsOf(what)), invalidation)
+    // An `expire` keeps the old value, so it must not take the place of a `delete` of its key.
+    const name = JSON.stringify(operation === "expire" ? { expire: tagsOf(what) } : tagsOf(what))
+    const made = invalidateInTransaction(transaction, open, name, invalidation)
     return warnIfUnwrapped(open, fiber, surroundings, made)
   })

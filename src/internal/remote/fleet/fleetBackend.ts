@@ -9,11 +9,13 @@ import type { DurationInput } from "../../runtime/duration.js"
 import { type Format, textFormat } from "../records/format.js"
 import { keyPrefix } from "../records/layout.js"
 import { invalidateTags, Records } from "../records/Records.js"
+import { retimeIn } from "../records/retime.js"
 import type { SharedStorage } from "../storage.js"
 import { remoteCalls } from "../transport/Circuit.js"
 import { Claims } from "./Claims.js"
 import type { Fleet } from "./FleetLease.js"
 import { Heartbeats } from "./Heartbeats.js"
+import { fleetRewriter } from "./rewrite.js"
 
 /** The options of a store whose server is shared by several processes. */
 export interface FleetOptions extends EncodingOptions {
@@ -61,7 +63,8 @@ export const fleetBackend = (
       open: (namespace, schema, sender) => {
         const records = new Records(remote, namespace, schema, sender)
         const claims = new Claims(fleet, records)
-        return records.backendWith((claimant, now) => claims.claim(claimant, now))
+        const retime = retimeIn(remote, records, namespace.path, fleetRewriter(fleet, records))
+        return records.backendWith((claimant, now) => claims.claim(claimant, now), retime)
       },
       invalidateTags: (tags, sender) => invalidateTags(remote, tags, sender)
     }

@@ -23,11 +23,11 @@ import { Retrier } from "./Retrier.js"
 /** Whether the server may not have done what it was asked. Other errors leave no older value behind. */
 export const isOutage = ({ reason }: StoreError): boolean => reason === "Unavailable" || reason === "Timeout"
 
-const remembering = (
+const remembering = <A>(
   retrier: Retrier,
-  change: Effect.Effect<void, StoreError>,
+  change: Effect.Effect<A, StoreError>,
   invalidations: () => ReadonlyArray<Invalidation>
-): Effect.Effect<void, StoreError> =>
+): Effect.Effect<A, StoreError> =>
   Effect.mapError(change, (error) => {
     if (isOutage(error)) retrier.remember(invalidations())
     return error
@@ -97,6 +97,14 @@ const guard = (
           : Effect.flatMap(retrier.apply(allTags(address, entry.tags)), () => entries.write(address, entry, now))
       )
       return remembering(retrier, write, () => [ofKey(target, address.id)])
+    },
+    retime: (address, { invalidates, timesFor }, now) => {
+      const answered = pending.watch()
+      const unlessPending: typeof timesFor = (entry) =>
+        allTags(address, entry.tags).some(answered()) ? undefined : timesFor(entry)
+      const retimed = entries.retime(address, { invalidates, timesFor: unlessPending }, now)
+      // An `expire` is retried as a delete, which needs no read.
+      return invalidates ? remembering(retrier, retimed, () => [ofKey(target, address.id)]) : retimed
     },
     claim,
     purge: remembering(retrier, entries.purge, () => [ofPurge(target)])

@@ -7,7 +7,7 @@ import type { StoreError } from "../../contract/StoreError.js"
 import { nowOf, withFiber } from "../../runtime/fiber.js"
 import { realSleep } from "../../runtime/time.js"
 import { PROBE_KEY } from "../records/layout.js"
-import type { Storage } from "../storage.js"
+import type { Condition, Storage } from "../storage.js"
 import { CallQueue } from "../transport/CallQueue.js"
 import { Circuit, type CircuitOptions, type Deadline, remoteCalls } from "../transport/Circuit.js"
 import { coalesce, forEachKey } from "../transport/coalesce.js"
@@ -114,9 +114,17 @@ export const orderedStorage = <A>(
       name: `cache.${string}`,
       key: string,
       apply: () => Effect.Effect<unknown, unknown>,
-      onlyIf = (): boolean => true
+      onlyIf: Condition = () => true
     ): Effect.Effect<void, StoreError> =>
-      Effect.asVoid(remote(name, () => inTurn(key, () => (onlyIf() ? apply() : Effect.void))))
+      Effect.asVoid(
+        remote(name, () =>
+          inTurn(key, () => {
+            const applyIf = (holds: boolean): Effect.Effect<unknown, unknown> => (holds ? apply() : Effect.void)
+            const holds = onlyIf(Effect.suspend(() => driver.get(key)))
+            return typeof holds === "boolean" ? applyIf(holds) : Effect.flatMap(holds, applyIf)
+          })
+        )
+      )
 
     const withNow = <B>(f: (now: number) => Effect.Effect<B, StoreError>): Effect.Effect<B, StoreError> =>
       withFiber((fiber) => f(nowOf(fiber)))

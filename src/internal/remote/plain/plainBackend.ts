@@ -7,8 +7,10 @@ import { moment } from "../../runtime/time.js"
 import type { Format } from "../records/format.js"
 import { keyTokenKey } from "../records/layout.js"
 import { invalidateTags, Records } from "../records/Records.js"
+import { retimeIn } from "../records/retime.js"
 import type { RecordStorage, Storage } from "../storage.js"
 import { PlainLease } from "./PlainLease.js"
+import { plainRewriter } from "./rewrite.js"
 
 const TOKEN_CONCURRENCY = 64
 
@@ -63,7 +65,8 @@ export const plainBackend = <A>({
     name,
     open: (namespace, schema, sender) => {
       const records = new Records(remote, namespace, schema, sender)
-      return records.backendWith((claimant, now) => claim(storage, records, claimant, now))
+      const retime = retimeIn(remote, records, namespace.path, plainRewriter(storage, format, records, namespace.path))
+      return records.backendWith((claimant, now) => claim(storage, records, claimant, now), retime)
     },
     invalidateTags: (tags, sender) => invalidateTags(remote, tags, sender)
   }

@@ -45,13 +45,14 @@ export class Records<A> {
   }
 
   /** All of a namespace's backend that does not depend on how leases work. */
-  backendWith(claim: NamespaceBackend["claim"]): NamespaceBackend {
+  backendWith(claim: NamespaceBackend["claim"], retime: NamespaceBackend["retime"]): NamespaceBackend {
     const { storage } = this.remote
     const { path } = this.namespace
     return {
       read: (lookups, now) => this.reader.read(lookups, now),
       readOne: (lookup, resume) => this.reader.readOne(lookup, resume),
       write: (address, entry, now) => this.write(address, entry, now),
+      retime,
       claim,
       purge: storage.deleteTokens([namespaceKey(path)], { change: { _tag: "Purge", path }, sender: this.sender }),
       sweep: storage.sweep?.(path)
@@ -68,8 +69,8 @@ export class Records<A> {
 
   /** An entry as it is stored, under a new version. */
   format(key: string, entry: Omit<Entry, "value">, payload: unknown, tokens: ReadonlyArray<string>): A {
-    const { freshUntil, revalidateUntil, fallbackUntil, storedAt, tags } = entry
-    const stored = { freshUntil, revalidateUntil, fallbackUntil, storedAt, tags, tokens, payload }
+    const { freshUntil, revalidateUntil, fallbackUntil, storedAt, terms, tags } = entry
+    const stored = { freshUntil, revalidateUntil, fallbackUntil, storedAt, terms, tags, tokens, payload }
     return this.remote.format.formatRecord(key, { version: randomToken(), entry: stored })
   }
 

@@ -2,6 +2,7 @@
  * What is stored under an entry's key: the entry, a lease on the key, or both. `docs/storage-format.md` describes the
  * text form, which released versions must always be able to read.
  */
+import type { Terms } from "../../data/entry.js"
 import { crc32, hexOf } from "./crc32.js"
 import { isToken, TOKEN_LENGTH } from "./token.js"
 
@@ -17,6 +18,7 @@ export interface StoredEntry extends Stamp {
   readonly fallbackUntil: number
   /** Earlier releases neither write nor read it. */
   readonly storedAt?: number | undefined
+  readonly terms?: Terms | undefined
   /** The encoded value. */
   readonly payload: unknown
 }
@@ -59,7 +61,7 @@ export const unseal = (key: string, text: unknown): string | undefined => {
 }
 
 /**
- * `times` are the ends of freshness and of the two stale windows, and then `storedAt`. Infinity is `null`. The list is
+ * `times` are the ends of freshness and of the two stale windows, then `storedAt`, and then any `terms`. Infinity is `null`. The list is
  * empty without an entry, and earlier releases end it after the first time or the third.
  */
 type Header = readonly [
@@ -71,9 +73,11 @@ type Header = readonly [
 
 const timeText = (millis: number): string => (Number.isFinite(millis) ? `${millis}` : "null")
 
-const timesText = ({ freshUntil, revalidateUntil, fallbackUntil, storedAt }: StoredEntry): string => {
+const timesText = ({ freshUntil, revalidateUntil, fallbackUntil, storedAt, terms }: StoredEntry): string => {
   const until = `${timeText(freshUntil)},${timeText(revalidateUntil)},${timeText(fallbackUntil)}`
-  return storedAt === undefined ? until : `${until},${timeText(storedAt)}`
+  if (terms === undefined) return storedAt === undefined ? until : `${until},${timeText(storedAt)}`
+  const rest = [storedAt ?? Infinity, terms.latestFreshUntil, terms.revalidateMillis, terms.fallbackMillis]
+  return `${until},${rest.map(timeText).join()}`
 }
 
 /** Most lists are empty, or one token. Writing those by hand is several times faster. */
@@ -111,6 +115,15 @@ const parseHeader = (text: string): Header => {
   return header
 }
 
+const termsIn = (times: Header[0]): Terms | undefined =>
+  times.length < 7
+    ? undefined
+    : {
+        latestFreshUntil: times[4] ?? Infinity,
+        revalidateMillis: times[5] ?? Infinity,
+        fallbackMillis: times[6] ?? Infinity
+      }
+
 /** `undefined` for anything that `formatRecord` did not write for this key. */
 export const parseRecord = (key: string, text: unknown): StoredRecord | undefined => {
   const body = unseal(key, text)
@@ -127,6 +140,7 @@ export const parseRecord = (key: string, text: unknown): StoredRecord | undefine
             revalidateUntil: revalidate ?? Infinity,
             fallbackUntil: fallback ?? Infinity,
             storedAt: storedAt ?? undefined,
+            terms: termsIn(times),
             tags,
             tokens,
             payload: body.slice(headerEnd + 1)

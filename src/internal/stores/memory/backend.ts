@@ -3,6 +3,7 @@ import * as Exit from "effect/Exit"
 import type { Backend, Claimant, Ending, Lease, NamespaceBackend } from "../../contract/backend.js"
 import { keyTag, namespaceTag } from "../../contract/dependencies.js"
 import type { Namespace } from "../../contract/Namespace.js"
+import type { Retiming } from "../../contract/retiming.js"
 import { type Address, type Entry, isFresh } from "../../data/entry.js"
 import type { Partition, Table } from "../../data/Table.js"
 import { ALWAYS } from "../../runtime/time.js"
@@ -25,12 +26,25 @@ class Entries {
 
   replace(localEntries: Partition<Namespace>, address: Address, entry: Entry | undefined, now: number): void {
     this.fill(localEntries, address, entry, now)
-    if (this.hasDependents) this.table.invalidateTags([keyTag(localEntries.owner.path, address.id)])
+    this.dropDependents(localEntries, address)
+  }
+
+  /** A touch counts as a use, so that eviction spares the entry too. */
+  retime(localEntries: Partition<Namespace>, address: Address, retiming: Retiming, now: number): boolean {
+    const entry = this.table.read(localEntries, address.id, now, !retiming.invalidates)
+    const times = entry && retiming.timesFor(entry)
+    if (times !== undefined) this.table.retime(localEntries, address.id, times, now)
+    if (retiming.invalidates) this.dropDependents(localEntries, address)
+    return times !== undefined
   }
 
   purge(namespace: Namespace): void {
     this.table.purge(namespace.subtree())
     if (this.hasDependents) this.table.invalidateTags([namespaceTag(namespace.path)])
+  }
+
+  private dropDependents({ owner }: Partition<Namespace>, { id }: Address): void {
+    if (this.hasDependents) this.table.invalidateTags([keyTag(owner.path, id)])
   }
 }
 
@@ -79,6 +93,7 @@ const openNamespace = (entries: Entries, namespace: Namespace): NamespaceBackend
       entries.replace(localEntries, address, entry, now)
       return Exit.void
     },
+    retime: (address, retiming, now) => Exit.succeed(entries.retime(localEntries, address, retiming, now)),
     claim: (claimant, now) => {
       const entry = table.read(localEntries, claimant.id, now, false)
       if (!claimant.forced && isFresh(entry, now)) return Exit.succeed({ _tag: "Fresh", entry, asOf: ALWAYS })

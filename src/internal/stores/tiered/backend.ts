@@ -18,6 +18,7 @@ import { isOutage } from "../../remote/outage/retriedInvalidations.js"
 import { nowOf, withFiber } from "../../runtime/fiber.js"
 import type { LocalTier } from "./LocalTier.js"
 import type { Outage } from "./outage.js"
+import { retimeThrough } from "./retime.js"
 
 /** Of a large read that failed, this many keys are all but sure to include one on the node that is down. */
 const KEYS_TO_PROBE = 64
@@ -124,6 +125,7 @@ const openNamespace = (
         () => far.write(address, entry, now),
         () => true
       ),
+    retime: retimeThrough(local, path, far),
     claim: (claimant, now) =>
       Effect.suspend(() => {
         const { changeCount } = local
@@ -155,6 +157,7 @@ export const tieredBackend = (
   outage: Outage | undefined
 ): Backend => {
   const { backend } = remote
+  if (backend.keepsNothing) return backend
   return {
     name,
     maxLeaseWaitMillis: backend.maxLeaseWaitMillis ?? 0,

@@ -19,16 +19,21 @@ import type * as Scope from "effect/Scope"
 import { addedTags } from "./internal/conformance/addedTags.js"
 import { changedArguments } from "./internal/conformance/arguments.js"
 import { batches } from "./internal/conformance/batches.js"
+import { bypassing } from "./internal/conformance/bypassing.js"
 import { closing } from "./internal/conformance/closing.js"
 import { context } from "./internal/conformance/context.js"
 import { cycles } from "./internal/conformance/cycles.js"
+import { failureOptions } from "./internal/conformance/failureOptions.js"
 import { inheritance } from "./internal/conformance/inheritance.js"
 import { inheritedInvalidation } from "./internal/conformance/inheritedInvalidation.js"
+import { inspection } from "./internal/conformance/inspection.js"
 import { invalidation } from "./internal/conformance/invalidation.js"
 import { keys } from "./internal/conformance/keys.js"
 import type { Rules } from "./internal/conformance/kit.js"
+import { manyKeys } from "./internal/conformance/manyKeys.js"
 import { oneCompute } from "./internal/conformance/oneCompute.js"
 import { refreshes } from "./internal/conformance/refreshes.js"
+import { retiming } from "./internal/conformance/retiming.js"
 import { softTimeouts } from "./internal/conformance/softTimeouts.js"
 import { staleness } from "./internal/conformance/staleness.js"
 import { time } from "./internal/conformance/time.js"
@@ -47,13 +52,18 @@ const CONTRACT: Readonly<Record<string, Rules>> = {
   "invalidation wins": invalidation,
   refresh: refreshes,
   time,
+  "touch and expire": retiming,
+  inspect: inspection,
   staleness,
+  "staleIf and failureTtl": failureOptions,
   softTimeout: softTimeouts,
   batches,
+  "getMany, setMany and deleteMany": manyKeys,
   inherit: inheritance,
   "inherit and invalidation": inheritedInvalidation,
   addTags: addedTags,
   aroundTransaction: transactions,
+  bypass: bypassing,
   "keys and namespaces": keys,
   "changed arguments": changedArguments,
   "values and stats": values,

@@ -7,13 +7,14 @@ import * as Exit from "effect/Exit"
 import * as Fiber from "effect/Fiber"
 import * as Option from "effect/Option"
 import type * as Scope from "effect/Scope"
-import type { Store } from "../../Store.js"
+import type { EntryInfo, Store } from "../../Store.js"
 import { catchCause, forkChild } from "../runtime/effect.js"
 import { defectOf } from "../runtime/testing.js"
 import { realSleep } from "../runtime/time.js"
 
 /** Long enough that no server expires an entry in real time while a test runs. */
 export const TTL = "10 minutes"
+export const MINUTE = 60_000
 const PATIENCE_MILLIS = 20_000
 
 export interface Kit {
@@ -97,6 +98,10 @@ export const holds = (store: Store, key: unknown, value: unknown): Effect.Effect
 
 export const lacks = (store: Store, key: unknown): Effect.Effect<void, unknown> =>
   gives(Effect.map(store.peek(key), Option.toArray), [])
+
+/** The key has to have an entry, fresh or stale. */
+export const infoOf = (store: Store, key: unknown): Effect.Effect<EntryInfo<unknown>, unknown> =>
+  Effect.map(store.inspect(key), Option.getOrThrow)
 
 export const comesToHold = (store: Store, key: unknown, value: unknown): Effect.Effect<void, unknown> =>
   until("the value is stored", Effect.map(store.peek(key), Option.contains(value)))

@@ -20,7 +20,7 @@ interface Group {
 /** For each test, `true` or the kind and text of its failure. */
 export type Results = Record<string, true | readonly [string, string]>
 
-export const refuse = (message: string): never => {
+const refuse = (message: string): never => {
   console.error(message)
   process.exit(2)
 }

@@ -1,6 +1,8 @@
-// Bundles the built root entry of each major for browsers, and uses each of its stores in Chromium.
+// Bundles the built root entry of each major for browsers, and uses its stores and `HttpClientCache` in Chromium.
 import assert from "node:assert/strict"
+import { once } from "node:events"
 import { readFileSync } from "node:fs"
+import { createServer } from "node:http"
 import { join } from "node:path"
 import { build } from "esbuild"
 import { chromium } from "playwright-core"
@@ -8,12 +10,16 @@ import { ENTRIES } from "./examples.js"
 import { HOMES, ROOT } from "./mirror.js"
 import { findProgram, requirePrograms } from "./system-packages.js"
 
-const PAGE = readFileSync(join(ROOT, "test/browser/page.js"), "utf8")
+/** The pages are written for Effect 3. */
+const codeOf = (major, file) =>
+  readFileSync(join(ROOT, "test/browser", file), "utf8")
+    .replaceAll('"effect-cache-store', `"${ENTRIES[major]}`)
+    .replaceAll('"@effect/platform/', major === 4 ? '"effect/http/' : "$&")
 
 /** For this platform, any import of a Node module fails the build. */
-const bundle = async (major, code) => {
+const bundle = async (major, file) => {
   const { outputFiles } = await build({
-    stdin: { contents: code.replace('"effect-cache-store"', `"${ENTRIES[major]}"`), resolveDir: HOMES[major] },
+    stdin: { contents: codeOf(major, file), resolveDir: HOMES[major] },
     bundle: true,
     minify: true,
     platform: "browser",
@@ -24,17 +30,63 @@ const bundle = async (major, code) => {
   return outputFiles[0].text
 }
 
+const resultsOf = async (page, major, file) => {
+  await page.addScriptTag({ content: await bundle(major, file) })
+  return page.evaluate("results")
+}
+
+const checkStores = async (page, major) => {
+  const results = await resultsOf(page, major, "page.js")
+  assert.deepEqual(Object.keys(results), ["TTLStore", "LRUStore", "TinyLFUStore", "fromBackend", "TieredStore"])
+  for (const result of Object.values(results)) {
+    assert.deepEqual(result, { batches: [[1, 2], [1], [2]], hit: new Date(2) })
+  }
+}
+
+/** It answers with the number of the call for that path. Nothing has a lifetime, so the browser's cache has no hits. */
+const startOrigin = async () => {
+  const calls = {}
+  const server = createServer(({ headers, method, url }, response) => {
+    if (method !== "OPTIONS") calls[url] = (calls[url] ?? 0) + 1
+    response.setHeader("access-control-allow-origin", "*").setHeader("access-control-expose-headers", "etag")
+    response.setHeader("access-control-allow-headers", "b3, traceparent").setHeader("content-type", "text/html")
+    if (url === "/moved") response.writeHead(302, { location: "/target" })
+    if (url === "/validated") {
+      response.writeHead(headers["if-none-match"] === '"v1"' ? 304 : 200, { etag: '"v1"', "cache-control": "no-cache" })
+    }
+    response.end(url === "/validated" ? "valid" : `${calls[url]}`)
+  })
+  await once(server.listen(0, "127.0.0.1"), "listening")
+  return { calls, url: `http://127.0.0.1:${server.address().port}`, stop: () => server.close().closeAllConnections() }
+}
+
+const checkHttpClient = async (page, major) => {
+  const [own, other] = await Promise.all([startOrigin(), startOrigin()])
+  try {
+    await page.goto(own.url)
+    await page.evaluate(`globalThis.otherOrigin = "${other.url}"`)
+    assert.deepEqual(await resultsOf(page, major, "httpClient.js"), {
+      together: ["1", "1", "1"],
+      hit: "1",
+      keys: ["2", "3", "2"],
+      afterPost: ["5", "5"],
+      confirmed: ["valid", "valid"],
+      redirected: ["1", "2"],
+      otherOrigin: ["1", "1"],
+      validatedElsewhere: ["valid", "valid"]
+    })
+    assert.deepEqual([own.calls["/validated"], other.calls["/validated"]], [2, 2])
+  } finally {
+    own.stop()
+    other.stop()
+  }
+}
+
 requirePrograms("chromium")
 const browser = await chromium.launch({ executablePath: findProgram("chromium") })
 try {
   for (const major of [4, 3]) {
-    const page = await browser.newPage()
-    await page.addScriptTag({ content: await bundle(major, PAGE) })
-    const results = await page.evaluate("results")
-    assert.deepEqual(Object.keys(results), ["TTLStore", "LRUStore", "TinyLFUStore", "fromBackend", "TieredStore"])
-    for (const result of Object.values(results)) {
-      assert.deepEqual(result, { batches: [[1, 2], [1], [2]], hit: new Date(2) })
-    }
+    for (const check of [checkStores, checkHttpClient]) await check(await browser.newPage(), major)
     console.log(`${ENTRIES[major]} runs in Chromium ${browser.version()}`)
   }
 } finally {

@@ -22,7 +22,7 @@ const partsOf = ({ security, headers }, inHandler = (app) => app) => {
   class Auth extends HttpApiMiddleware.Tag<Auth>()("Auth", {
     failure: HttpApiError.Unauthorized,
     provides: User,
-    security: { key: security }
+    security: Array.isArray(security) ? { first: security[0], second: security[1] } : { first: security }
   }) {}
   const api = HttpApi.make("shop").add(
     HttpApiGroup.make("all")
@@ -37,7 +37,7 @@ const partsOf = ({ security, headers }, inHandler = (app) => app) => {
     group
       .handle("me", () => inHandler(Effect.map(User, (user) => HttpServerResponse.text(user))))
       .handle("tenant", ({ headers }) => Effect.succeed(HttpServerResponse.text(headers["x-tenant"] ?? "none")))
-  ).pipe(Layer.provideMerge(Layer.succeed(Auth, { key })))
+  ).pipe(Layer.provideMerge(Layer.succeed(Auth, { first: key, second: key })))
   return { api, handlers }
 }
 
@@ -68,3 +68,19 @@ export const positions = {
 }
 
 export const inHandler = (cache, about) => built(partsOf(about, cache))
+
+const route = (handler) => HttpLayerRouter.add("GET", "/", handler)
+const page = Effect.succeed(HttpServerResponse.text("members"))
+const globally = (around) => middleware(around, { global: true })
+
+/** Each takes a cache and a middleware that authenticates, and gives an app. */
+export const authPositions = {
+  "around a global cache": (cache, auth) => Effect.map(toHttpEffect(Layer.merge(route(page), globally(cache))), auth),
+  "as global middleware, inside the cache": (cache, auth) =>
+    Effect.map(toHttpEffect(Layer.merge(route(page), globally(auth))), cache),
+  "as the route's middleware, inside a global cache": (cache, auth) =>
+    toHttpEffect(Layer.merge(Layer.provide(route(page), middleware(auth).layer), globally(cache))),
+  "as global middleware, outside a route's cache": (cache, auth) =>
+    toHttpEffect(Layer.merge(route(cache(page)), globally(auth))),
+  "in a handler, inside its cache": (cache, auth) => toHttpEffect(route(cache(auth(page))))
+}

@@ -23,7 +23,7 @@ const routesOf = (
 ) => {
   class Auth extends HttpApiMiddleware.Service<Auth>()("Auth", {
     error: HttpApiError.Unauthorized,
-    security: { key: security }
+    security: Array.isArray(security) ? { first: security[0], second: security[1] } : { first: security }
   }) {}
   const me = HttpApiEndpoint.get("me", "/me", { success: Schema.String })
   const api = HttpApi.make("shop").add(
@@ -43,7 +43,11 @@ const routesOf = (
   )
   return HttpApiBuilder.layer(api).pipe(
     Layer.provide(handlers),
-    Layer.provide([Layer.succeed(Auth, { key }), Layer.succeed(Pages, inside), HttpServer.layerServices])
+    Layer.provide([
+      Layer.succeed(Auth, { first: key, second: key }),
+      Layer.succeed(Pages, inside),
+      HttpServer.layerServices
+    ])
   )
 }
 
@@ -62,3 +66,19 @@ export const positions = {
 }
 
 export const inHandler = (cache, about) => toHttpEffect(routesOf(about, { inHandler: cache }))
+
+const route = (handler) => HttpRouter.add("GET", "/", handler)
+const page = Effect.succeed(HttpServerResponse.text("members"))
+const globally = (around) => middleware(around, { global: true })
+
+/** Each takes a cache and a middleware that authenticates, and gives an app. */
+export const authPositions = {
+  "around a global cache": (cache, auth) => Effect.map(toHttpEffect(Layer.merge(route(page), globally(cache))), auth),
+  "as global middleware, inside the cache": (cache, auth) =>
+    Effect.map(toHttpEffect(Layer.merge(route(page), globally(auth))), cache),
+  "as the route's middleware, inside a global cache": (cache, auth) =>
+    toHttpEffect(Layer.merge(Layer.provide(route(page), middleware(auth).layer), globally(cache))),
+  "as global middleware, outside a route's cache": (cache, auth) =>
+    toHttpEffect(Layer.merge(route(cache(page)), globally(auth))),
+  "in a handler, inside its cache": (cache, auth) => toHttpEffect(route(cache(auth(page))))
+}

@@ -11,11 +11,12 @@ import { makeLatch } from "../http/major.js"
 import { rule } from "../http/rule.js"
 import { clientOf, holding, numbered, overNode, sendTo, siteOn, textsOf } from "../http/site.js"
 import { suite } from "../http/suite.js"
+import { runsOn } from "../support/combinations.js"
 import { live } from "./support/effects.js"
 import { startRedis } from "./support/processes.js"
 import { fleetStores, open, uniquePrefix } from "./support/stores.js"
 
-const { Redis, Memcached } = fleetStores(inject("servers"))
+const { Redis, Memcached, PostgreSQL, "Redis Cluster": Cluster } = fleetStores(inject("servers"))
 // On a busy machine, a call that is merely slow must not count as an outage.
 const fresh = (description) => ({ ...description, prefix: uniquePrefix(), timeout: "20 seconds" })
 
@@ -95,9 +96,15 @@ describe("a fleet", () => {
 
 describe("a fleet's outgoing calls", () => {
   const service = (description) => serviceOn(clients.fetch, () => open(description))
-  describe("on Redis", () => sharing({ rule, service: (...args) => service(fresh(Redis))(...args) }))
+  const stores = {
+    Redis,
+    ...(runsOn(4) && { PostgreSQL, "a tier over Memcached": { ...Memcached, tiered: { localTtl: "5 seconds" } } }),
+    ...(runsOn(3) && { Memcached, "Redis Cluster": Cluster })
+  }
 
-  for (const [name, description] of Object.entries({ Redis, "a tier over Memcached": { ...Memcached, tiered: {} } })) {
+  for (const [name, description] of Object.entries(stores)) {
+    describe(`on ${name}`, () => sharing({ rule, service: (...args) => service(fresh(description))(...args) }))
+
     rule(`on ${name}, simultaneous requests make one call, and a write reaches every process`, function* () {
       const handler = gated(1, numberedCalls())
       const member = service(fresh(description))
@@ -108,7 +115,7 @@ describe("a fleet's outgoing calls", () => {
       expect([yield* textsOf(calls), a.requests.length]).toEqual([["1", "1", "1", "1"], 1])
       yield* b.text("/", {}, "post")
       // A tier over Memcached hears of it only when its copy's time is up.
-      if (description.tiered) yield* adjustClock("10 seconds")
+      if (description.tiered) yield* adjustClock("5 seconds")
       expect([yield* a.text(), yield* b.text()]).toEqual(["3", "3"])
     })
   }

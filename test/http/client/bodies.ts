@@ -17,7 +17,7 @@ const CUTS = {
 const cutAfter = (rest) => (_, request) =>
   void request.socket.end(`HTTP/1.1 200 OK\r\ncache-control: max-age=60\r\n${rest}`)
 
-export const bodies = ({ rule, service }) => {
+export const bodies = ({ rule, service, transport }) => {
   rule("a hit reads in every way that its miss does", function* () {
     const bodies = { "/json": '{"tea":"\u00e9"}', "/form": "tea=1", "/empty": "" }
     const headers = { ...FRESH, "content-type": "application/x-www-form-urlencoded" }
@@ -28,7 +28,8 @@ export const bodies = ({ rule, service }) => {
       ({ arrayBuffer }) => Effect.map(arrayBuffer, (buffer) => [...new Uint8Array(buffer)]),
       ({ stream }) => chunksOf(stream),
       ({ urlParamsBody }) => Effect.map(urlParamsBody, JSON.stringify),
-      ({ formData }) => Effect.map(formData, (form) => [...form]),
+      // undici's own responses fail on it.
+      ...(transport === "undici" ? [] : [({ formData }) => Effect.map(formData, (form) => [...form])]),
       (response) => Effect.succeed([response.url, response.request.url, response.status, response.cookies])
     ]
     for (const path of Object.keys(bodies)) {

@@ -1,7 +1,13 @@
+import { mkdtempSync, rmSync } from "node:fs"
+import { tmpdir } from "node:os"
+import { join } from "node:path"
+import { NodeFileSystem } from "@effect/platform-node"
 import { Effect } from "effect"
 import { LRUStore } from "effect-cache-store"
+import * as FileStore from "effect-cache-store/layers/FileStore"
 import { describe, expect } from "vitest"
 import { mapStore } from "../../support/backends.js"
+import { runsOn } from "../../support/combinations.js"
 import { rule } from "../rule.js"
 import { textsOf } from "../site.js"
 import { bodies } from "./bodies.js"
@@ -14,12 +20,24 @@ import { sharing } from "./sharing.js"
 
 for (const [name, layer] of Object.entries(clients)) {
   const service = serviceOn(layer, () => LRUStore.make({ maxSize: 1000 }))
-  for (const [group, rules] of Object.entries({ freshness, privacy, bodies, sharing, composing })) {
-    describe(`${name}: ${group}`, () => rules({ rule, service }))
+  const groups = { freshness, privacy, bodies, ...((name === "fetch" || runsOn(4)) && { sharing, composing }) }
+  for (const [group, rules] of Object.entries(groups)) {
+    describe(`${name}: ${group}`, () => rules({ rule, service, transport: name }))
   }
 }
 
 describe("a store that encodes", () => sharing({ rule, service: serviceOn(clients.fetch, () => mapStore()) }))
+
+const fileStore = () =>
+  Effect.acquireRelease(
+    Effect.sync(() => mkdtempSync(join(tmpdir(), "responses-"))),
+    (directory) => Effect.sync(() => rmSync(directory, { recursive: true, force: true }))
+  ).pipe(
+    Effect.flatMap((directory) => FileStore.make({ directory, compress: true })),
+    Effect.provide(NodeFileSystem.layer)
+  )
+
+describe("files", () => sharing({ rule, service: serviceOn(clients.fetch, fileStore) }))
 
 describe("a broken store", () => {
   const service = serviceOn(clients.fetch, () => mapStore(() => Effect.fail(new Error("down"))))

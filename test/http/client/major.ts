@@ -5,7 +5,11 @@ import { Ref, Schema } from "effect"
 
 export { FetchHttpClient, HttpApiClient, HttpClient, HttpClientRequest } from "@effect/platform"
 
-export const clients = { fetch: FetchHttpClient.layer, "node:http": NodeHttpClient.layer }
+export const clients = {
+  fetch: FetchHttpClient.layer,
+  "node:http": NodeHttpClient.layer,
+  undici: NodeHttpClient.layerUndici
+}
 export const makeCookieJar = Ref.make(Cookies.empty)
 
 export const api = HttpApi.make("shop").add(

@@ -121,6 +121,27 @@ export const privacy = ({ rule, service }) => {
     })
   }
 
+  rule("a redirect that is followed outside the cache is stored for the holder of its credential alone", function* () {
+    const elsewhere = yield* startOrigin((_, { url }) => ({ headers: FRESH, body: url }))
+    const redirect = (_, { headers }) => ({
+      status: 302,
+      headers: { ...FRESH, location: `${elsewhere.url}/${headers["x-token"]}` }
+    })
+    const { text } = yield* service(redirect, { outer: HttpClient.followRedirects() })
+    const all = Effect.all([text("/", { "x-token": "ada" }), text("/", { "x-token": "bob" }), text()])
+    expect([yield* all, yield* all]).toEqual(Array(2).fill(["/ada", "/bob", "/undefined"]))
+  })
+
+  rule("simultaneous callers with different keys do not wait for each other", function* () {
+    const handler = gated(1, echoing("x-token"))
+    const { begin, called, text } = yield* service(handler)
+    const ada = yield* begin("/", { "x-token": "ada" })
+    yield* called(1)
+    expect([yield* text("/", { "x-token": "bob" }), yield* text()]).toEqual(["bob 2", "undefined 3"])
+    yield* handler.open
+    expect(yield* textsOf([ada])).toEqual(["ada 1"])
+  })
+
   rule("a cookie goes to the caller whose request set it, and a store gets no secret", function* () {
     const values = new Map()
     const handler = gated(1, numbered({ ...FRESH, "set-cookie": ["id=hunter1", "b=2"], vary: "x-token" }))

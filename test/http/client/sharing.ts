@@ -1,4 +1,5 @@
 /** What a store has a part in: one call for many, invalidation, and entries that are built on responses. */
+import { randomBytes } from "node:crypto"
 import { Effect, Fiber } from "effect"
 import { Store } from "effect-cache-store"
 import { expect } from "vitest"
@@ -6,7 +7,19 @@ import { adjustClock } from "../../../src/internal/runtime/testing.js"
 import { textsOf } from "../site.js"
 import { FRESH, gated, numbered, startOrigin, validating } from "./service.js"
 
+const hexOf = (buffer) => Buffer.from(buffer).toString("hex")
+
 export const sharing = ({ rule, service }) => {
+  rule("a hit has the bytes of its miss, for each holder of a key and each variant", function* () {
+    const handler = () => ({ headers: { ...FRESH, vary: "x-a" }, body: randomBytes(50_000) })
+    const { requests, send } = yield* service(handler, { keyBy: "vary" })
+    const all = Effect.forEach([{}, { "x-a": "1" }, { "x-api-key": "ada" }], (headers) =>
+      Effect.flatMap(send("/", headers), ({ arrayBuffer }) => Effect.map(arrayBuffer, hexOf))
+    )
+    const first = yield* all
+    expect([new Set(first).size, yield* all, requests.length]).toEqual([3, first, 3])
+  })
+
   rule("simultaneous requests make one call, which outlives the caller who began it", function* () {
     const handler = gated(1, numbered())
     const { begin, called, requests } = yield* service(handler)

@@ -2,10 +2,11 @@ import { Effect, Schema } from "effect"
 import { TTLStore } from "effect-cache-store"
 import * as HttpCache from "effect-cache-store/HttpCache"
 import { expect } from "vitest"
-import { HttpApiSecurity, inHandler, positions } from "../secured.js"
+import { HttpServerRequest, HttpServerResponse } from "../major.js"
+import { authPositions, HttpApiSecurity, inHandler, positions } from "../secured.js"
 import { connect } from "../site.js"
 
-const { apiKey, basic, bearer } = HttpApiSecurity
+const { apiKey, basic, bearer, http } = HttpApiSecurity
 
 /** Each kind, with the arguments of a request from a user. */
 const KINDS = {
@@ -14,7 +15,10 @@ const KINDS = {
   "x-auth-token": [apiKey({ in: "header", key: "X-Auth-Token" }), (user) => ["/me", { "x-auth-token": user }]],
   "x-client": [apiKey({ in: "header", key: "x-client" }), (user) => ["/me", { "x-client": user }]],
   cookie: [apiKey({ in: "cookie", key: "session" }), (user) => ["/me", { cookie: `session=${user}` }]],
-  query: [apiKey({ in: "query", key: "pass" }), (user) => [`/me?pass=${user}`]]
+  query: [apiKey({ in: "query", key: "pass" }), (user) => [`/me?pass=${user}`]],
+  "the second of two": [[bearer, apiKey({ in: "header", key: "x-client" })], (user) => ["/me", { "x-client": user }]],
+  // Only Effect 4 has it.
+  ...(http && { scheme: [http({ scheme: "Token" }), (user) => ["/me", { authorization: `Token ${user}` }]] })
 }
 
 const optional = Schema.optional(Schema.String)
@@ -56,6 +60,22 @@ export const security = ({ rule, transport, prepare = () => {} }) => {
           expect(yield* text("/tenant", { "x-tenant": tenant })).toBe(tenant)
           expect(yield* ask("/tenant")).toMatchObject(kind === "required" ? { status: 400 } : { text: "none" })
         }
+      }
+    })
+  }
+
+  for (const [where, position] of Object.entries(authPositions)) {
+    rule(`an app's own authentication ${where} keeps strangers out`, function* () {
+      const schema = Schema.Struct({ "x-member": optional })
+      prepare(schema)
+      const byName = Effect.map(HttpServerRequest.HttpServerRequest, ({ headers }) => headers["x-member"])
+      const bySchema = Effect.map(HttpServerRequest.schemaHeaders(schema), (headers) => headers["x-member"])
+      for (const member of [byName, bySchema]) {
+        const auth = (app) =>
+          Effect.flatMap(member, (name) => (name ? app : Effect.succeed(HttpServerResponse.empty({ status: 401 }))))
+        const { ask } = yield* open((cache) => position(cache, auth), {})
+        const visits = Effect.forEach([{ "x-member": "ada" }, {}], (headers) => ask("/", headers))
+        expect([...(yield* visits), ...(yield* visits)].map(({ status }) => status)).toEqual([200, 401, 200, 401])
       }
     })
   }

@@ -55,7 +55,11 @@ const built = ({ api, handlers }, middleware = Layer.empty) =>
 const routesOf = ({ api, handlers }) =>
   HttpLayerRouter.addHttpApi(api).pipe(Layer.provide([handlers, HttpServer.layerContext]))
 
-const { middleware, toHttpEffect } = HttpLayerRouter
+const { middleware } = HttpLayerRouter
+
+/** With the default memo map, every app of a test would share one router. */
+const toHttpEffect = (app) =>
+  Effect.provideServiceEffect(HttpLayerRouter.toHttpEffect(app), Layer.CurrentMemoMap, Layer.makeMemoMap)
 
 /** Each takes a cache and `{ security, headers }`, and gives an app. */
 export const positions = {

@@ -13,6 +13,11 @@ const inTurn = (keys, call) => Effect.forEach(keys, call, { discard: true })
 const atOnce = (keys, call) => Effect.forEach(keys, call, { discard: true, concurrency: "unbounded" })
 const fill = (store, keys, optionsOf = () => TTL) =>
   Effect.forEach(keys, (key) => store.set(key, "value", optionsOf(key)), { discard: true, concurrency: 32 })
+const setMany = (store, keys) =>
+  store.setMany(
+    keys.map((key) => [key, "value"]),
+    TTL
+  )
 const many = (store, keys) => store.getOrComputeMany(keys, Effect.succeed, TTL)
 const read = (store, keys) => inTurn(keys, (key) => store.getOrCompute(key, value, TTL))
 const page = (store, keys) => store.getOrCompute("page", many(store, keys), INHERIT)
@@ -58,6 +63,16 @@ export const CALLS = {
   get: [2000, eachOfHeld((store, key) => store.get(key))],
   peek: [2000, eachOfHeld((store, key) => store.peek(key))],
   delete: [2000, eachOfHeld((store, key) => store.delete(key))],
+  inspect: [2000, eachOfHeld((store, key) => store.inspect(key))],
+  touch: [2000, eachOfHeld((store, key) => store.touch(key, "2 hours"))],
+  expire: [
+    2000,
+    after(
+      (store, keys) => fill(store, keys, () => ({ ttl: TTL, staleIfError: TTL })),
+      (store, keys) => inTurn(keys, (key) => store.expire(key))
+    )
+  ],
+  "bypass, reads": [2000, after(fill, (store, keys) => Store.bypass(read(store, keys)))],
   refresh: [2000, eachOfHeld((store, key) => store.refresh(key, value, TTL))],
   "getOrCompute, hits": [2000, after(fill, read)],
   "getOrCompute, misses": [2000, cold(read)],
@@ -157,6 +172,13 @@ export const CALLS = {
   ],
   "Cached.batched, callers": [2000, withFunction(batched, (f, keys) => atOnce(keys, (key) => f(key)))],
   "Cached.batched, warm": [5000, withFunction(batched, (f, keys) => f.warm(keys))]
+}
+
+/** One call, whose keys go to a server together, so only files take fewer. */
+export const MANY = {
+  getMany: [10_000, after(setMany, (store, keys) => store.getMany(keys))],
+  setMany: [10_000, cold(setMany)],
+  deleteMany: [10_000, after(setMany, (store, keys) => store.deleteMany(keys))]
 }
 
 /** Their cost is in the size of one key or value. */

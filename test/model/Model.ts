@@ -1,3 +1,5 @@
+const refuses = ({ staleIf }) => staleIf?.() === false
+
 /** The contract, as plainly as it can be written: arrays and loops, with no thought of speed. */
 export class Model {
   now = 0
@@ -32,6 +34,14 @@ export class Model {
     return entry && this.now < entry.freshUntil ? entry.value : undefined
   }
 
+  inspect(key) {
+    const entry = this.find(key)
+    if (!entry) return undefined
+    const { value, tags, storedAt, freshUntil, expiresAt } = entry
+    const times = { storedAtMillis: storedAt, freshUntilMillis: freshUntil, expiresAtMillis: expiresAt }
+    return { value, tags, isFresh: this.now < freshUntil, ...times }
+  }
+
   write(key, value, { ttl, tags, staleWhileRevalidate, staleIfError }) {
     this.find(key)
     this.entries = this.entries.filter((entry) => entry.key !== key)
@@ -43,8 +53,34 @@ export class Model {
       const [victim] = this.evicts === "least recent" ? this.entries : byExpiry
       this.entries = this.entries.filter((entry) => entry !== victim)
     }
-    const windows = { revalidateUntil: freshUntil + staleWhileRevalidate, fallbackUntil: freshUntil + staleIfError }
-    this.entries.push({ key, value, tags, freshUntil, expiresAt, ...windows, written: this.writes++ })
+    const entry = { key, value, tags, staleWhileRevalidate, staleIfError, storedAt: this.now }
+    this.entries.push(entry)
+    this.retime(entry, freshUntil)
+  }
+
+  retime(entry, freshUntil) {
+    entry.freshUntil = freshUntil
+    entry.revalidateUntil = freshUntil + entry.staleWhileRevalidate
+    entry.fallbackUntil = freshUntil + entry.staleIfError
+    entry.expiresAt = Math.max(entry.revalidateUntil, entry.fallbackUntil)
+    entry.written = this.writes++
+  }
+
+  touch(key, ttl) {
+    this.use(key)
+    if (this.peek(key) === undefined) return false
+    this.retime(this.find(key), this.now + ttl)
+    return true
+  }
+
+  expire(key) {
+    this.outdate(key)
+    const entry = this.find(key)
+    if (entry) this.retime(entry, Math.min(entry.freshUntil, this.now))
+  }
+
+  outdate(key) {
+    for (const list of ["failures", "flights"]) this[list] = this[list].filter((item) => item.key !== key)
   }
 
   invalidate(matches) {
@@ -85,12 +121,18 @@ export class Model {
     this.start(missing, options, false)
     this.start(stale, options, true)
     for (const part of parts) if (part.key && !part.outcome) part.flight = this.flightOf(part.key)
-    this.callers.push({ parts, softAt: this.now + options.softTimeout })
+    this.callers.push({ parts, refuses: refuses(options), softAt: this.now + options.softTimeout })
     this.answer()
   }
 
+  /** Its flight is never registered. */
+  bypass(key, options) {
+    this.start([{ key }], options, false)
+    this.callers.push({ parts: [{ key, flight: this.flights.pop() }] })
+  }
+
   refresh(key, options) {
-    for (const list of ["failures", "flights"]) this[list] = this[list].filter((item) => item.key !== key)
+    this.outdate(key)
     this.start([{ key, stale: this.find(key) }], options, false)
     this.callers.push({ parts: [{ key, flight: this.flightOf(key) }] })
   }
@@ -105,10 +147,16 @@ export class Model {
       this.flights = this.flights.filter((other) => other !== flight)
       this.failures = this.failures.filter((failure) => failure.key !== key)
       if (succeeds) this.write(key, flight.outcome.value, options)
-      else if (compute.keys.length === 1)
-        this.failures.push({ key, tags: options.tags, until: this.now + options.failureTtl })
+      else this.fail(key, compute)
     }
     this.answer()
+  }
+
+  fail(key, { keys, options }) {
+    const { tags, failureTtl } = options
+    if (refuses(options)) this.entries = this.entries.filter((entry) => entry.key !== key)
+    const millis = typeof failureTtl === "function" ? failureTtl("no") : failureTtl
+    if (keys.length === 1) this.failures.push({ key, tags, until: this.now + millis })
   }
 
   interrupt(caller) {
@@ -148,7 +196,8 @@ export class Model {
       if (caller.result || caller.parts.some(({ flight, standIn }) => flight && !flight.outcome && !standIn)) continue
       const values = caller.parts.map((part) => {
         const { value, failed } = part.standIn ?? part.flight?.outcome ?? part.outcome ?? part
-        return failed ? this.fallbackOf(part)?.value : value
+        if (!failed) return value
+        return caller.refuses ? undefined : this.fallbackOf(part)?.value
       })
       caller.result = values.includes(undefined) ? "failed" : values
     }

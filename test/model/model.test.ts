@@ -1,7 +1,8 @@
 import { expect, it } from "@effect/vitest"
 import { Deferred, Effect, Exit, Fiber, Option } from "effect"
-import { LRUStore, TieredStore, TinyLFUStore, TTLStore } from "effect-cache-store"
+import { LRUStore, Store, TieredStore, TinyLFUStore, TTLStore } from "effect-cache-store"
 import fc from "fast-check"
+import { gives } from "../../src/internal/conformance/kit.js"
 import { forkChild } from "../../src/internal/runtime/effect.js"
 import { adjustClock, wasInterrupted, withLoggers } from "../../src/internal/runtime/testing.js"
 import { nextTurn } from "../../src/internal/runtime/time.js"
@@ -14,19 +15,30 @@ const KEYS = ["a1", "a2", "a3", "b1", "b2"]
 const key = fc.constantFrom(...KEYS)
 const pick = fc.nat(20)
 const window = fc.constantFrom(0, 0, 20, 40)
+const ttl = fc.constantFrom(0, 10, 20, 30, Infinity)
+const someKeys = fc.shuffledSubarray(["a1", "a2", "a3"], { minLength: 1 })
 const options = fc.record({
-  ttl: fc.constantFrom(0, 10, 20, 30, Infinity),
+  ttl,
   tags: fc.subarray(["x", "y"]),
   staleWhileRevalidate: window,
   staleIfError: window,
-  failureTtl: window,
+  failureTtl: fc.oneof(
+    window,
+    window.map((millis) => (error) => (error === "no" ? millis : 0))
+  ),
+  staleIf: fc.constantFrom(
+    undefined,
+    undefined,
+    () => true,
+    () => false
+  ),
   softTimeout: fc.constantFrom(undefined, 10, 20)
 })
 const command = (weight, name, ...args) => ({ weight, arbitrary: fc.tuple(fc.constant(name), ...args) })
 const commands = fc.array(
   fc.oneof(
     command(6, "call", key, options),
-    command(2, "callMany", fc.shuffledSubarray(["a1", "a2", "a3"], { minLength: 1 }), options),
+    command(2, "callMany", someKeys, options),
     command(6, "end", pick, fc.constantFrom(true, true, false)),
     command(2, "interrupt", pick),
     command(3, "set", key, options),
@@ -34,6 +46,12 @@ const commands = fc.array(
     command(2, "advance", fc.constantFrom(10, 20)),
     command(1, "refresh", key, options),
     command(1, "delete", key),
+    command(2, "touch", key, ttl),
+    command(2, "expire", key),
+    command(1, "bypass", key, options),
+    command(1, "getMany", someKeys),
+    command(1, "setMany", someKeys, options),
+    command(1, "deleteMany", someKeys),
     command(1, "tag", fc.constantFrom("x", "y")),
     command(1, "purge", fc.constantFrom("", "a"))
   ),
@@ -65,6 +83,12 @@ const play = (make, model, script) =>
         .pipe(Effect.map(Array.of))
     const fork = (call) => Effect.map(forkChild(call), (fiber) => callers.push(fiber))
     const choose = (items, pick, isOpen) => items.filter(isOpen).at(pick % items.filter(isOpen).length)
+    const modelSet = (key, options) => {
+      const value = `set ${model.writes}`
+      model.invalidate((item) => item.key === key)
+      model.write(key, value, options)
+      return value
+    }
 
     // Each changes the model, and gives the Effect that does the same to the store.
     const steps = {
@@ -92,12 +116,7 @@ const play = (make, model, script) =>
         model.interrupt(chosen)
         return Fiber.interrupt(callers[model.callers.indexOf(chosen)])
       },
-      set(key, options) {
-        const value = `set ${model.writes}`
-        model.invalidate((item) => item.key === key)
-        model.write(key, value, options)
-        return spaceOf(key).set(key, value, options)
-      },
+      set: (key, options) => spaceOf(key).set(key, modelSet(key, options), options),
       get(key) {
         model.use(key)
         return Effect.map(spaceOf(key).get(key), (found) => expect(Option.getOrUndefined(found)).toBe(model.peek(key)))
@@ -105,6 +124,34 @@ const play = (make, model, script) =>
       delete(key) {
         model.invalidate((item) => item.key === key)
         return spaceOf(key).delete(key)
+      },
+      touch(key, ttl) {
+        const wasFresh = model.touch(key, ttl)
+        return gives(spaceOf(key).touch(key, ttl), wasFresh)
+      },
+      expire(key) {
+        model.expire(key)
+        return spaceOf(key).expire(key)
+      },
+      bypass(key, options) {
+        model.bypass(key, options)
+        return fork(Store.bypass(single("getOrCompute", key, options)))
+      },
+      getMany(keys) {
+        for (const key of keys) model.use(key)
+        const values = Effect.map(spaceOf("a").getMany(keys), (found) => found.map(Option.getOrUndefined))
+        return gives(
+          values,
+          keys.map((key) => model.peek(key))
+        )
+      },
+      setMany(keys, options) {
+        const entries = keys.map((key) => [key, modelSet(key, options)])
+        return spaceOf("a").setMany(entries, options)
+      },
+      deleteMany(keys) {
+        model.invalidate((item) => keys.includes(item.key))
+        return spaceOf("a").deleteMany(keys)
       },
       tag(tag) {
         model.invalidate((item) => item.tags.includes(tag))
@@ -131,13 +178,16 @@ const play = (make, model, script) =>
       // A batch can start two computes, one for missing keys and one for stale ones, in either order.
       if (computes[known]?.keys[0] !== model.computes[known]?.keys[0]) computes.push(...computes.splice(known, 1))
       const values = yield* Effect.forEach(KEYS, (key) => Effect.map(spaceOf(key).peek(key), Option.getOrUndefined))
+      const infos = yield* Effect.forEach(KEYS, (key) => Effect.map(spaceOf(key).inspect(key), Option.getOrUndefined))
       const summary = ({ state, keys }) => [state, keys]
       expect({
         values,
+        infos,
         computes: computes.map(summary),
         results: callers.map((fiber) => exitOf(fiber) && resultOf(exitOf(fiber)))
       }).toEqual({
         values: KEYS.map((key) => model.peek(key)),
+        infos: KEYS.map((key) => model.inspect(key)),
         computes: model.computes.map(summary),
         results: model.callers.map(({ result }) => result)
       })

@@ -174,7 +174,10 @@ export interface NamespaceOptions<V> {
   readonly schema?: ValueSchema<V> | ValueSchema<NoInfer<AsReadonly<V>>> | undefined
 }
 
-/** What this process has seen of a namespace and those below it. */
+/**
+ * What this process has seen of a namespace and those below it. A store gives every count. Those that are optional are
+ * so for the sake of stand-ins that were written without them.
+ */
 export interface Stats {
   /** Reads that found a fresh value. */
   readonly hits: number
@@ -195,9 +198,9 @@ export interface Stats {
   /** Calls to the backend that failed, whether or not a caller was told. */
   readonly storeErrors: number
   /** Hits that `audit` computed again. */
-  readonly audits: number
+  readonly audits?: number
   /** Audits that found a wrong entry. */
-  readonly auditMismatches: number
+  readonly auditMismatches?: number
   /** Entries held, including expired ones not yet cleaned up. Only memory stores know. */
   readonly size: number | undefined
   /** Their size. Only memory stores with `maxBytes` or `sizeOf` know. */

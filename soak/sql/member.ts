@@ -41,8 +41,14 @@ const program = Effect.gen(function* () {
   })
   const list = store.getOrCompute("list", select(all), { ttl, tags: tables.tags("counters") })
   const listed = (id) => Effect.map(list, (rows) => rows[id][0])
+  // Each is rewritten in the server while its row is changing.
+  const retimed = (id) =>
+    Effect.tap(store.getOrCompute(id, versionOf(id), { ttl, staleWhileRevalidate: ttl, tags: tags(id) }), () => {
+      const draw = random()
+      return draw < 0.1 ? store.touch(id, ttl) : draw < 0.12 ? store.expire(id) : Effect.void
+    })
   const reads = [
-    ...Object.entries({ row, page, found }).flatMap(([view, read]) => IDS.map((id) => ({ view, id, read }))),
+    ...Object.entries({ row, page, found, retimed }).flatMap(([view, read]) => IDS.map((id) => ({ view, id, read }))),
     { view: "list", id: 0, read: listed }
   ]
 

@@ -1,12 +1,13 @@
 /**
  * Writers outside the app commit out of order, while three processes on both majors read through one cache. Meanwhile
- * members are killed, connections are cut, Redis restarts from an old snapshot, and PostgreSQL crashes.
+ * members are killed, connections are cut, Redis restarts from an old snapshot or fails over, and PostgreSQL crashes.
  */
 import { once } from "node:events"
 import { setTimeout as sleep } from "node:timers/promises"
 import { connectTo, queryOnce, startPostgres } from "../../test/servers/support/postgres.js"
-import { group, redisCommand, waitFor } from "../../test/servers/support/processes.js"
+import { group, waitFor } from "../../test/servers/support/processes.js"
 import { startProxy } from "../../test/servers/support/proxy.js"
+import { REPLICATED } from "../../test/servers/support/replicated.js"
 import { forkOn, TODAYS_VERSIONS } from "../../test/servers/support/versions.js"
 import { FLEETS } from "../fleet/fleets.js"
 import { seeded } from "../random.js"
@@ -20,11 +21,20 @@ const noServer = async () => group([])
 const postgresStore = { start: noServer, describe: (_proxies, _nodes, postgres) => ({ postgres }) }
 const tiered = { localTtl: "1 day", outageTtl: "1 day" }
 
-/** `rewinds` is for a store whose cursor goes back in time together with its entries. */
+/** One Redis, whose cursor goes back in time together with its entries. */
+const rewinding = (startReplicated) => ({
+  describe: FLEETS.Redis.describe,
+  async start() {
+    const redis = await startReplicated()
+    return { redis, nodes: [{ port: Number(new URL(redis.description.url).port) }], stop: redis.stop }
+  }
+})
+
 export const SQL_FLEETS = {
   memory: { start: noServer, describe: () => undefined },
-  Redis: { ...FLEETS.Redis, rewinds: true },
-  "tiers over Redis": { ...FLEETS.Redis, rewinds: true, tiered },
+  Redis: rewinding(REPLICATED["a snapshot"]),
+  "Redis with failovers": rewinding(REPLICATED["one address"]),
+  "tiers over Redis": { ...rewinding(REPLICATED["a snapshot"]), tiered },
   "Redis Cluster": FLEETS["Redis Cluster"],
   Memcached: FLEETS.Memcached,
   "tiers over Memcached": { ...FLEETS.Memcached, tiered },
@@ -73,7 +83,7 @@ const judge = (passes, rewoundAt) => {
 }
 
 /** A round has one fault of each kind. Rounds go on until at least `reads` have followed a sync. */
-export const soakSql = async ({ start, describe, tiered, rewinds }, { seed, reads }) => {
+export const soakSql = async ({ start, describe, tiered }, { seed, reads }) => {
   const random = seeded(seed)
   const pick = (items) => items[Math.floor(random() * items.length)]
   const [postgres, servers] = await Promise.all([startPostgres(), start()])
@@ -111,6 +121,7 @@ export const soakSql = async ({ start, describe, tiered, rewinds }, { seed, read
     if (random() < 0.7) proxy.drop()
     proxy.heal()
   }
+  const { redis } = servers
   const faults = {
     kills: async () => {
       const seat = Math.floor(random() * SEATS)
@@ -120,14 +131,16 @@ export const soakSql = async ({ start, describe, tiered, rewinds }, { seed, read
     },
     "cuts from PostgreSQL": () => cut(toPostgres),
     ...(toServers.length > 0 && { "cuts from the store": () => cut(pick(toServers)) }),
-    ...(rewinds && {
+    ...(redis && {
       rewinds: async () => {
-        await redisCommand(servers.nodes[0], "SAVE")
+        await redis.save()
+        await redis.holdBack()
         await sleep(100 + 400 * random())
         // The member that is killed with it cannot make its invalidations again.
-        await Promise.all([servers.kill(), random() < 0.5 && faults.kills()])
+        await Promise.all([redis.primary().kill(), random() < 0.5 && faults.kills()])
         rewoundAt.push(now())
-        await servers.start()
+        await redis.failOver()
+        await redis.rejoin()
       }
     }),
     crashes: () => postgres.kill().then(postgres.start)

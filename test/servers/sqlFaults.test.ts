@@ -1,14 +1,22 @@
 /** Watched tables while the database, the store or the outbox is in trouble. */
+import { execFileSync } from "node:child_process"
+import { renameSync, rmSync } from "node:fs"
 import { beforeAll, describe, expect } from "@effect/vitest"
 import { Effect, Exit, Fiber, Scope } from "effect"
 import { inject } from "vitest"
 import { finish, forkUntil, gives, makeGate, until } from "../../src/internal/conformance/kit.js"
+import { handleOf } from "../../src/internal/contract/handle.js"
+import { decodeDeclaration } from "../../src/internal/features/sql/declaration.js"
+import { openFeed } from "../../src/internal/features/sql/Feed.js"
+import { CURSOR_NAMESPACE, SharedCursor } from "../../src/internal/features/sql/SharedCursor.js"
 import { forkChild, provideScope } from "../../src/internal/runtime/effect.js"
+import { runsOn } from "../support/combinations.js"
 import { metricsOf } from "../support/major.js"
 import { command, live, started, wait } from "./support/effects.js"
 import { dump, restore, startPostgres } from "./support/postgres.js"
 import { startRedis } from "./support/processes.js"
 import { startProxy } from "./support/proxy.js"
+import { REPLICATED } from "./support/replicated.js"
 import { open, uniquePrefix } from "./support/stores.js"
 import {
   DAY,
@@ -26,6 +34,8 @@ const RAISE = "UPDATE products SET price = price + 1 WHERE id = 1"
 const HIDE_FEED = "ALTER FUNCTION effect_cache_store.read RENAME TO hidden"
 const SHOW_FEED = "ALTER FUNCTION effect_cache_store.hidden RENAME TO read"
 const PRUNE = "UPDATE effect_cache_store.state SET turned_at = '2000-01-01'; SELECT effect_cache_store.prune()"
+
+const USE_IDS = "DO $$ BEGIN FOR n IN 1..500 LOOP PERFORM pg_current_xact_id(); COMMIT; END LOOP; END $$"
 
 const comesToSync = (app) => until("it can sync", Effect.map(Effect.exit(app.sync), Exit.isSuccess))
 const comesToGive = (read, rows) =>
@@ -137,12 +147,26 @@ describe("on a server of its own", () => {
 
   live("a database that is restored from an older server's dump is watched, and cached", function* () {
     const old = yield* warmShop()
-    const useIds = "DO $$ BEGIN FOR n IN 1..500 LOOP PERFORM pg_current_xact_id(); COMMIT; END LOOP; END $$"
-    yield* Effect.all([old.run(useIds), old.run(PRUNE), old.run(RAISE)])
+    yield* Effect.all([old.run(USE_IDS), old.run(PRUNE), old.run(RAISE)])
     const { connection, run } = yield* database("", undefined, postgres.connection)
     restore(connection, dump(old.connection))
     const recomputed = (yield* openApp(connection, products)).recomputed(PRODUCT_VIEWS)
     yield* Effect.all([recomputed, gives(recomputed, ""), run(RAISE), run(PRUNE), gives(recomputed, "1 all")])
+  })
+
+  live("a commit that an older copy of the server's files undid is not served", function* () {
+    const { connection, run } = yield* database(PRODUCTS, products, postgres.connection)
+    const app = yield* memberOn(connection, onSharedRedis())
+    yield* wait(() => postgres.restart((directory) => execFileSync("cp", ["-a", directory, `${directory}.copy`])))
+    yield* Effect.all([run(RAISE), comesToSync(app), app.recomputed(PRODUCT_VIEWS)])
+    yield* wait(() =>
+      postgres.restart((directory) => {
+        rmSync(directory, { recursive: true })
+        renameSync(`${directory}.copy`, directory)
+      })
+    )
+    // By now the ids of the lost transactions have been used again.
+    yield* Effect.all([run(USE_IDS), comesToSync(app), gives(app.recomputed(PRODUCT_VIEWS), "1 2 all")])
   })
 
   live("a commit that a crash undid is not served", function* () {
@@ -153,6 +177,17 @@ describe("on a server of its own", () => {
     yield* Effect.all([wait(postgres.start), run("SELECT pg_current_xact_id()"), comesToSync(app)])
     yield* gives(app.recomputed(PRODUCT_VIEWS), "1 2 all")
   })
+})
+
+live("a cursor from the database's future, as after a machine's snapshot is restored, is not trusted", function* () {
+  const { connection, run } = yield* database(PRODUCTS, products)
+  const app = yield* memberOn(connection, onSharedRedis())
+  const recomputed = app.recomputed(PRODUCT_VIEWS)
+  const feed = yield* openFeed(app.sql, decodeDeclaration({ products: { id: "integer" } }))
+  const cursor = new SharedCursor(handleOf(app.store.namespace(CURSOR_NAMESPACE)), feed.name)
+  const ahead = Effect.map(cursor.read, (now) => ({ ...now, snapshot: "9000000000:9000000000:" }))
+  yield* Effect.all([recomputed, gives(cursor.move(ahead), true), gives(recomputed, "1 2 all")])
+  yield* Effect.all([run(RAISE), gives(recomputed, "1 all")])
 })
 
 live("a connection that goes silent fails one sync, and the next takes another", function* () {
@@ -210,6 +245,20 @@ live("Redis may go back in time at any step of a round", function* () {
     expect([name, yield* app.read(product(1))]).toEqual([name, yield* app.select(product(1)[0])])
   }
 })
+
+for (const name of [...(runsOn(3) ? ["one address", "Cluster"] : []), ...(runsOn(4) ? ["Sentinel"] : [])]) {
+  live(`changes that a failover with ${name} lost are applied again`, function* () {
+    const { connection, run } = yield* database(`${PRODUCTS}, (3, 30), (4, 40), (5, 50), (6, 60), (7, 70)`, products)
+    const redis = yield* started(REPLICATED[name])
+    const reader = yield* memberOn(connection, { ...redis.description, tiered: { localTtl: DAY } })
+    const views = Object.fromEntries([1, 2, 3, 4, 5, 6, 7].map((id) => [id, product(id)]))
+    yield* Effect.all([reader.recomputed(views), wait(redis.save), wait(redis.holdBack)])
+    yield* run("UPDATE products SET price = price + 1")
+    // A cluster's cursor may be on another node. Only the process that invalidated can then tell what was lost.
+    yield* name === "Cluster" ? reader.sync : Effect.scoped(memberOn(connection, redis.description))
+    yield* Effect.all([wait(redis.failOver), comesToSync(reader), gives(reader.recomputed(views), "1 2 3 4 5 6 7")])
+  })
+}
 
 live("a member that stalls with the cursor's lease holds up no other, and causes no repeats", function* () {
   const { connection, run } = yield* database(PRODUCTS, products)

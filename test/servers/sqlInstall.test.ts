@@ -30,7 +30,9 @@ const refusal = (effect, tag) =>
 live("install names what it cannot watch, and installs nothing", function* () {
   const { connection, run } = yield* database(`${PRODUCTS};
     CREATE COLLATION caseless (provider = icu, locale = 'und-u-ks-level2', deterministic = false);
-    CREATE TABLE things (amount numeric, code char(3), email text COLLATE caseless, id uuid, ids integer[]);
+    CREATE TABLE things (amount numeric, code char(3), email text COLLATE caseless, id uuid, ids integer[], twice integer);
+    -- What GENERATED ALWAYS AS (…) VIRTUAL leaves in the catalog, from PostgreSQL 18 on.
+    UPDATE pg_attribute SET attgenerated = 'v' WHERE attrelid = 'things'::regclass AND attname = 'twice';
     CREATE VIEW shown AS SELECT 1 AS id;
     CREATE MATERIALIZED VIEW summed AS SELECT 1 AS id;
     CREATE TABLE whole (id integer) PARTITION BY LIST (id);
@@ -45,6 +47,7 @@ live("install names what it cannot watch, and installs nothing", function* () {
     [{ things: { id: "text" } }, "public.things.id has the type uuid"],
     [{ things: { ids: "integer" } }, "public.things.ids has the type integer[]"],
     [{ things: { email: "text" } }, "public.things.email has a nondeterministic collation"],
+    [{ things: { twice: "integer" } }, "public.things.twice is a virtual column"],
     [{ shown: { id: "integer" } }, "shown is not an ordinary table"],
     [{ summed: { id: "integer" } }, "summed is not an ordinary table"],
     [{ slice: { id: "integer" } }, "slice is a partition or heir of whole"]
@@ -66,6 +69,12 @@ live("without its triggers the Layer fails, and names tables.install", function*
   yield* run(products.sql)
   expect(yield* failure(SqlCache.tables({ products: { price: "integer" } }))).toMatch(/products is not.*tables.install/)
   expect(yield* failure(SqlCache.tables({ zebras: {} }))).toMatch(/no table public.zebras.*tables.install/)
+})
+
+live("the Layer refuses a connection that only reads, such as a replica's", function* () {
+  const { connection, run } = yield* database(PRODUCTS, products)
+  yield* run(`ALTER DATABASE ${connection.database} SET default_transaction_read_only = on`)
+  expect(yield* refusal(Effect.scoped(openApp(connection, products)), "StoreError")).toContain("connect to the primary")
 })
 
 live("install may race, joins a migration's transaction, and is undone by uninstall", function* () {

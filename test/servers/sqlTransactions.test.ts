@@ -88,6 +88,16 @@ for (const [name, makeStore] of Object.entries(STORES)) {
   })
 }
 
+live("a resolver's batch does not carry an uncommitted row to a compute outside the transaction", function* () {
+  const { sql, store } = (yield* warmShop()).app
+  const find = yield* Effect.provideService(FINDERS.SqlResolver, SqlClient, sql)
+  const price = yield* Cached.perKey((id) => Effect.map(find(id), (it) => it.price), { name: "price", ttl: DAY, store })
+  const gate = yield* makeGate
+  const work = Effect.all([sql`UPDATE products SET price = 0`, gate.compute, gives(price(1), 0)])
+  const transaction = yield* forkUntil(gate, rolledBack(sql, work))
+  yield* Effect.all([gate.end(Effect.void), gives(price(2), 20), Fiber.join(transaction), gives(price(2), 20)])
+})
+
 live("a transaction keeps the entries of no watched table, and forgets a remembered failure", function* () {
   const { sql, store, select } = (yield* warmShop()).app
   const [query, tags] = product(3)

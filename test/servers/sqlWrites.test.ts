@@ -8,6 +8,7 @@ import * as SqlCache from "effect-cache-store/SqlCache"
 import { inject } from "vitest"
 import { finish, forkUntil, gives, makeGate, until } from "../../src/internal/conformance/kit.js"
 import { mapStore } from "../support/backends.js"
+import { runsOn } from "../support/combinations.js"
 import { live, started, wait } from "./support/effects.js"
 import { dump, queryOnce, restore, startPgBouncer } from "./support/postgres.js"
 import { fleetStores, open, uniquePrefix } from "./support/stores.js"
@@ -24,10 +25,11 @@ import {
   withClient
 } from "./support/watched.js"
 
-const SHARED = Object.entries(fleetStores(inject("servers"))).flatMap(([name, description]) => [
-  [name, { ...description, timeout: "20 seconds" }],
-  [`a tier over ${name}`, { ...description, timeout: "20 seconds", tiered: { localTtl: DAY } }]
-])
+const SHARED = Object.entries(fleetStores(inject("servers"))).flatMap(([name, given], index) => {
+  const description = { ...given, timeout: "20 seconds" }
+  const tier = [`a tier over ${name}`, { ...description, tiered: { localTtl: DAY } }]
+  return [[name, description], ...(runsOn(4 - (index % 2)) ? [tier] : [])]
+})
 
 const SHOP = `
   CREATE TABLE products (id integer PRIMARY KEY, price integer);
@@ -75,7 +77,8 @@ live("each kind of write outdates just the entries of its rows, on every store",
   const apps = yield* Effect.forEach(stores, ([, make]) => Effect.flatMap(make, (it) => openApp(connection, shop, it)))
   for (const [write, outdated] of [["SELECT", "1 2 3 all r1 r2"], ...WRITES]) {
     yield* run(write)
-    const recomputed = yield* Effect.forEach(apps, (app) => app.recomputed(VIEWS), { concurrency: "unbounded" })
+    const truth = yield* apps[0].selectAll(VIEWS)
+    const recomputed = yield* Effect.forEach(apps, (app) => app.recomputed(VIEWS, truth), { concurrency: "unbounded" })
     expect([write, stores.map(([name], at) => [name, recomputed[at]])]).toEqual([
       write,
       stores.map(([name]) => [name, outdated])
@@ -203,10 +206,13 @@ live("many small writes between two polls count as a change to every row", funct
 
 live("DDL that fires no trigger outdates its table, and maintenance does not", function* () {
   const { run, recomputed } = yield* warmShop()
+  yield* run("CREATE TYPE size AS ENUM ('small')")
   const statements = {
     "VACUUM ANALYZE products": "",
     "CREATE INDEX ON products (price)": "",
     "ALTER TABLE products ADD COLUMN stock integer DEFAULT 3": "1 2 all",
+    "ALTER TABLE products ADD COLUMN size size DEFAULT 'small'": "1 2 all",
+    "ALTER TYPE size RENAME VALUE 'small' TO 'medium'": "1 2 all",
     "ALTER TABLE products ALTER COLUMN price TYPE integer USING price * 2": "1 2 all",
     "ALTER TABLE products ALTER COLUMN id TYPE bigint": "1 2 all",
     "ALTER TABLE products DISABLE TRIGGER ALL; UPDATE products SET price = 1; ALTER TABLE products ENABLE TRIGGER ALL":

@@ -82,6 +82,14 @@ export const startPostgres = async (...settings) => {
       quit()
       await exited
     },
+    /** Shuts down cleanly, gives `change` the server's directory, and starts again. */
+    async restart(change) {
+      process.off("exit", quit)
+      child.kill("SIGINT")
+      await exited
+      change(directory)
+      await server.start()
+    },
     async stop() {
       await server.kill()
       rmSync(directory, { recursive: true, force: true })

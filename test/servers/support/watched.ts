@@ -59,14 +59,16 @@ export const openApp = (connection, watch, store = undefined, options = {}) =>
         const compute = Effect.suspend(() => Effect.as(Effect.void, app.computes++))
         return app.store.getOrCompute(query, Effect.andThen(compute, app.select(query)), { ttl: DAY, tags, ...options })
       },
+      selectAll: (views) => Effect.forEach(Object.values(views), ([query]) => app.select(query)),
       /** Syncs, checks that each view is as in the database, and names those that had to be computed. */
-      recomputed: (views) =>
+      recomputed: (views, truth = undefined) =>
         Effect.gen(function* () {
           yield* app.sync
           const names = []
-          for (const [name, view] of Object.entries(views)) {
+          const rows = truth ?? (yield* app.selectAll(views))
+          for (const [at, [name, view]] of Object.entries(views).entries()) {
             const before = app.computes
-            expect([name, yield* app.read(view)]).toEqual([name, yield* app.select(view[0])])
+            expect([name, yield* app.read(view)]).toEqual([name, rows[at]])
             if (app.computes > before) names.push(name)
           }
           return names.join(" ")

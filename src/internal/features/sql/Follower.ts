@@ -91,9 +91,11 @@ export class Follower {
     waits: ReadonlyArray<number>
   ): Effect.Effect<boolean> {
     const { feed, store, handle } = this
+    // `stored` is older than the reading. If it seems later, the database has gone back in time.
+    const hasCaughtUp = (cursor: Cursor | undefined): boolean => !isSame(cursor, stored) && covers(cursor, reading.now)
     const apply = Effect.gen(function* () {
       const current = yield* shared.read
-      if (current !== undefined && covers(current, reading.now)) return current
+      if (current !== undefined && hasCaughtUp(current)) return current
       const latest = isSame(current, stored) ? reading : yield* feed.read(current)
       yield* store.invalidateTags(latest.tagsSince(current))
       return latest.now
@@ -102,7 +104,7 @@ export class Follower {
       for (const millis of waits) {
         if (yield* shared.move(apply)) return true
         yield* realSleep(millis)
-        if (covers(yield* shared.read, reading.now)) return true
+        if (hasCaughtUp(yield* shared.read)) return true
       }
       return yield* shared.move(apply)
     })

@@ -6,7 +6,7 @@ import * as Predicate from "effect/Predicate"
 
 /** A shared store keeps one, so this is part of the stored format. */
 export interface Cursor {
-  /** Snapshots compare only within one. A crash, a failover, a restore and an emptied outbox each begin another. */
+  /** Snapshots compare only within one. A restart, a failover, a restore and an emptied outbox each begin another. */
   readonly epoch: string
   /** How often the outbox had been pruned. */
   readonly turn: number

@@ -21,6 +21,9 @@ const TURN = "5 minutes"
 const MAX_KEYS_SCANNED = 100_000
 const MAX_DISTINCT_KEYS = 5000
 
+/** Whatever has a lower one came with PostgreSQL. */
+const FIRST_USER_OID = 16384
+
 export const watchOf = ({ schema, name, columns }: WatchedTable): object => ({
   schema,
   name,
@@ -99,7 +102,9 @@ const INSPECT = `inspect(watch jsonb, OUT root oid, OUT shape text, OUT installe
         FILTER (WHERE inhparent <> ALL (members)))
     INTO shape, unfit FROM pg_inherits WHERE inhrelid = ANY (members);
 
-    SELECT concat(shape, string_agg(concat_ws(' ', attnum, attname, atttypid, atttypmod), ',' ORDER BY attnum))
+    SELECT concat(shape, string_agg(concat_ws(' ', attnum, attname, atttypid, atttypmod, CASE WHEN atttypid >= ${FIRST_USER_OID} THEN ARRAY(
+      SELECT enumlabel FROM pg_type t JOIN pg_enum e ON enumtypid IN (t.oid, typbasetype, typelem) WHERE t.oid = atttypid ORDER BY e.oid) END
+    ), ',' ORDER BY attnum))
     INTO shape FROM pg_attribute WHERE attrelid = root AND attnum > 0;
     shape := left(encode(sha256(convert_to(shape, 'UTF8')), 'hex'), 16);
 
@@ -107,6 +112,7 @@ const INSPECT = `inspect(watch jsonb, OUT root oid, OUT shape text, OUT installe
       min(CASE
         WHEN NOT (${quoteText(TYPES)}::jsonb -> value) ? base THEN
           format('%s.%I has the type %s, whose values are not spelled as those of "%s"', label, key, format_type(atttypid, atttypmod), value)
+        WHEN attgenerated = 'v' THEN format('%s.%I is a virtual column, which triggers cannot read; make it STORED', label, key)
         WHEN NOT (SELECT collisdeterministic FROM pg_collation WHERE oid = attcollation) THEN
           format('%s.%I has a nondeterministic collation, so equal values can be spelled differently', label, key) END)
     INTO lost_column, flaw
@@ -133,7 +139,7 @@ const KEYS_SINCE = `keys_since(id text, since pg_snapshot) RETURNS text[] LANGUA
 /**
  * It is STABLE, so that all its queries share the one snapshot that it reports. The plans are fixed, since the outbox's
  * statistics are nearly always out of date. TRUNCATE ignores snapshots, so the outbox's file is part of the epoch, and
- * is looked up last, when the outbox is locked.
+ * is looked up last, when the outbox is locked. So is the server's start: it may have begun from older files.
  */
 const READ = `read(watches jsonb, snapshots jsonb) RETURNS text LANGUAGE plpgsql STABLE ${AS_OWNER}
     SET enable_seqscan = off SET enable_bitmapscan = off SET jit = off SET plan_cache_mode = force_generic_plan SET lock_timeout = '2s' AS $f$
@@ -145,7 +151,8 @@ const READ = `read(watches jsonb, snapshots jsonb) RETURNS text LANGUAGE plpgsql
     INTO tables FROM jsonb_array_elements(watches) WITH ORDINALITY AS w (watch, place);
     RETURN (
       SELECT json_build_object('snapshot', pg_current_snapshot()::text, 'turn', turn, 'tables', tables, 'epoch',
-        (SELECT e.id || ' ' || pg_relation_filenode('${SCHEMA}.changes') FROM ${SCHEMA}.epoch e WHERE e.xmin = born::xid))
+        (SELECT concat_ws(' ', e.id, pg_relation_filenode('${SCHEMA}.changes'), extract(epoch FROM pg_postmaster_start_time()))
+          FROM ${SCHEMA}.epoch e WHERE e.xmin = born::xid))
       FROM ${SCHEMA}.state);
   END $f$`
 

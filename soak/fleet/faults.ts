@@ -6,12 +6,12 @@ import { setTimeout as sleep } from "node:timers/promises"
 import { startProxy } from "../../test/servers/support/proxy.js"
 import { now } from "./catalog.js"
 
-export const startCuttable = async ({ start, describe }, { random, pick, tellAll }) => {
+export const startCuttable = async ({ start, describe, crashes }, { random, pick, tellAll }) => {
   const servers = await start()
   const proxies = await Promise.all(servers.nodes.map((node) => startProxy(node.port)))
   const during = async (begin, end) => {
     const lasts = sleep(300 + 1200 * random())
-    begin()
+    await begin()
     await Promise.all([tellAll("changeCalmKeys"), lasts.then(end)])
     await tellAll("recover")
   }
@@ -30,7 +30,8 @@ export const startCuttable = async ({ start, describe }, { random, pick, tellAll
             [node.freeze, node.thaw],
             [proxy.cut, proxy.heal]
           ])
-        )
+        ),
+      ...(crashes ? [(_, node) => during(node.kill, node.start)] : [])
     ].map(onAnyNode),
     stop: () => Promise.all([...proxies.map((proxy) => proxy.stop()), servers.stop()])
   }

@@ -43,7 +43,7 @@ const readHistory = (directory) =>
 
 /** A round has one fault of each kind. With a mechanism to do `without`, the soak ends as soon as that shows. */
 export const soakFleet = async (fleet, { rounds = MAX_ROUNDS, seed, without }) => {
-  const { tiered, delayMillis = 0 } = fleet
+  const { tiered, delayMillis = 0, versions = VERSIONS } = fleet
   const random = seeded(seed)
   const pick = (items) => items[Math.floor(random() * items.length)]
   const directory = mkdtempSync(join(tmpdir(), "cache-soak-"))
@@ -68,7 +68,7 @@ export const soakFleet = async (fleet, { rounds = MAX_ROUNDS, seed, without }) =
 
   let started = 0
   const startMember = async (seat) => {
-    const version = TODAYS_VERSIONS[seat] ?? VERSIONS[(seed + started) % VERSIONS.length]
+    const version = TODAYS_VERSIONS[seat] ?? versions[(seed + started) % versions.length]
     const own = {
       name: `member ${started} on ${version}`,
       seed: seed + started++,

@@ -7,6 +7,7 @@ import { range } from "../support/observe.js"
 import { startMember } from "./support/fleet.js"
 import { waitFor } from "./support/processes.js"
 import { fleetStores, uniquePrefix } from "./support/stores.js"
+import { inTurns } from "./support/turns.js"
 
 const ttl = "10 minutes"
 const LEASE_MILLIS = 1000
@@ -21,7 +22,7 @@ const startComputing = async (member, key, options = ttl) => {
   return { answer }
 }
 
-describe.each(Object.entries(fleetStores(inject("servers"))))("four processes on %s", (_, address) => {
+describe.each(inTurns(Object.entries(fleetStores(inject("servers")))))("four processes on %s", (_, address) => {
   const description = { ...address, prefix: uniquePrefix(), leaseTtl: LEASE_MILLIS, timeout: "10 seconds" }
   let members
   beforeAll(async () => {

@@ -15,10 +15,10 @@ import {
 } from "../../src/internal/conformance/kit.js"
 import { forkChild } from "../../src/internal/runtime/effect.js"
 import { range } from "../support/observe.js"
-import { live, started } from "./support/effects.js"
-import { HOST } from "./support/processes.js"
+import { live } from "./support/effects.js"
+import { LINKED, throughLinks } from "./support/links.js"
 import { startProxy } from "./support/proxy.js"
-import { fleetStores, open, SERVERS, uniquePrefix } from "./support/stores.js"
+import { fleetStores, open, uniquePrefix } from "./support/stores.js"
 
 describe.each(Object.entries(fleetStores(inject("servers"))))("two stores on %s", (_, address) => {
   /** A lease that is not ended properly would outlast the test. */
@@ -142,6 +142,8 @@ describe.each(Object.entries(fleetStores(inject("servers"))))("two stores on %s"
       )
     yield* Effect.all([batch(a, range(1500)), batch(b, range(1500).reverse())], { concurrency: 2 })
     expect(computed).toHaveLength(1500)
+    // Every other test's purge would have to scan them.
+    yield* Effect.all([a.invalidateTags(range(1500).map(String)), a.purge])
   })
 
   live("stores whose prefixes nest do not meet", function* () {
@@ -156,48 +158,44 @@ describe.each(Object.entries(fleetStores(inject("servers"))))("two stores on %s"
   })
 })
 
-const { redis, memcached, postgres } = inject("servers")
-
-describe.each(Object.entries({ Redis: redis, Memcached: memcached[0], PostgreSQL: postgres }))(
-  "on %s",
-  (name, { port }) => {
-    live("a waiter's polls do not download the stale entry again, and still see the lease end", function* () {
-      let [requests, downloaded] = [0, 0]
-      const proxy = yield* started(() =>
-        startProxy(port, (to, bytes, isAnswer) => {
-          if (isAnswer) downloaded += bytes.length
-          else requests++
-          to.write(bytes)
-        })
+describe.each(LINKED)("on %s", (kind) => {
+  live("a waiter's polls do not download the stale entry again, and still see the lease end", function* () {
+    let [requests, downloaded] = [0, 0]
+    const count = (to, bytes, isAnswer) => {
+      if (isAnswer) downloaded += bytes.length
+      else requests++
+      to.write(bytes)
+    }
+    const options = { prefix: uniquePrefix(), leaseTtl: "1 hour", maxLeaseWait: "1 hour", timeout: "10 seconds" }
+    const [holder, waiter] = yield* Effect.forEach([undefined, count], (forward) =>
+      Effect.flatMap(
+        throughLinks(kind, inject("servers"), (port) => startProxy(port, forward)),
+        (description) => open({ ...description, ...options })
       )
-      const options = { prefix: uniquePrefix(), leaseTtl: "1 hour", maxLeaseWait: "1 hour", timeout: "10 seconds" }
-      const at = (server) => open({ ...SERVERS[name][1](server), ...options })
-      const holder = yield* at({ port, address: `${HOST}:${port}`, url: `redis://${HOST}:${port}` })
-      const waiter = yield* at(proxy)
-      const stale = "x".repeat(600_000)
-      const endings = {
-        result: (gate) => gate.end(Effect.succeed("new")),
-        failure: (gate) => gate.end(Effect.fail("no")),
-        set: () => holder.set("set", "new", TTL),
-        tag: () => holder.invalidateTags(["tag"])
-      }
-      for (const [key, end] of Object.entries(endings)) {
-        const lifetime = { ttl: TTL, tags: [key] }
-        yield* holder.set(key, stale, { ...lifetime, ttl: 0, staleIfError: TTL })
-        const gate = yield* makeGate
-        yield* forkUntil(gate, holder.getOrCompute(key, gate.compute, lifetime))
-        const start = downloaded
-        yield* waiter.peek(key)
-        const [oneRead, before] = [downloaded - start, downloaded]
-        const caller = yield* forkMisses(waiter, 1, waiter.getOrCompute(key, Effect.succeed("new"), lifetime))
-        const polled = requests + 12
-        yield* until(
-          "it has polled several times",
-          Effect.sync(() => requests > polled)
-        )
-        expect((downloaded - before) / oneRead).toBeCloseTo(1, 1)
-        yield* Effect.all([end(gate), gives(Fiber.join(caller), "new")])
-      }
-    })
-  }
-)
+    )
+    const stale = "x".repeat(600_000)
+    const endings = {
+      result: (gate) => gate.end(Effect.succeed("new")),
+      failure: (gate) => gate.end(Effect.fail("no")),
+      set: () => holder.set("set", "new", TTL),
+      tag: () => holder.invalidateTags(["tag"])
+    }
+    for (const [key, end] of Object.entries(endings)) {
+      const lifetime = { ttl: TTL, tags: [key] }
+      yield* holder.set(key, stale, { ...lifetime, ttl: 0, staleIfError: TTL })
+      const gate = yield* makeGate
+      yield* forkUntil(gate, holder.getOrCompute(key, gate.compute, lifetime))
+      const start = downloaded
+      yield* waiter.peek(key)
+      const [oneRead, before] = [downloaded - start, downloaded]
+      const caller = yield* forkMisses(waiter, 1, waiter.getOrCompute(key, Effect.succeed("new"), lifetime))
+      const polled = requests + 12
+      yield* until(
+        "it has polled several times",
+        Effect.sync(() => requests > polled)
+      )
+      expect((downloaded - before) / oneRead).toBeCloseTo(1, 1)
+      yield* Effect.all([end(gate), gives(Fiber.join(caller), "new")])
+    }
+  })
+})

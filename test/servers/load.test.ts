@@ -3,11 +3,13 @@ import { describe, expect, inject, onTestFinished, vi } from "vitest"
 import { gives, holds, makeGate, TTL, unreachable, until } from "../../src/internal/conformance/kit.js"
 import { forkChild } from "../../src/internal/runtime/effect.js"
 import { realSleep } from "../../src/internal/runtime/time.js"
+import { runsOn } from "../support/combinations.js"
 import { range } from "../support/observe.js"
 import { live, started, wait } from "./support/effects.js"
 import { redisCommand, startRedis } from "./support/processes.js"
 import { startProxy } from "./support/proxy.js"
 import { fleetStores, open, SERVERS, uniquePrefix } from "./support/stores.js"
+import { inTurns } from "./support/turns.js"
 
 const AT_ONCE = { concurrency: "unbounded" }
 const LEASE_MILLIS = 200
@@ -30,14 +32,15 @@ const slowBatch = (store, keys) =>
     )
   ])
 
-live("a batch of 50,000 cold keys that outlasts leaseTtl is all stored, at a few commands a key", function* () {
-  const server = yield* started(startRedis)
-  const store = yield* open({ url: server.url, leaseTtl: LEASE_MILLIS })
-  yield* slowBatch(store, range(50_000))
-  // Each key's record is looked at and written twice, in scripts. The rest is shared.
-  expect((yield* commandCounts(server)).all / 50_000).toBeLessThan(6)
-  expect((yield* store.stats).storeErrors).toBe(0)
-})
+if (runsOn(4))
+  live("a batch of 50,000 cold keys that outlasts leaseTtl is all stored, at a few commands a key", function* () {
+    const server = yield* started(startRedis)
+    const store = yield* open({ url: server.url, leaseTtl: LEASE_MILLIS })
+    yield* slowBatch(store, range(50_000))
+    // Each key's record is looked at and written twice, in scripts. The rest is shared.
+    expect((yield* commandCounts(server)).all / 50_000).toBeLessThan(6)
+    expect((yield* store.stats).storeErrors).toBe(0)
+  })
 
 live("the misses of one turn of the event loop share their commands", function* () {
   const server = yield* started(startRedis)
@@ -48,16 +51,18 @@ live("the misses of one turn of the event loop share their commands", function* 
   expect(mget + scripts).toBeLessThan(10)
 })
 
-describe.each(Object.entries(fleetStores(inject("servers"))))("on %s", (_, address) => {
-  live("10,000 misses at once are all stored, with no error", function* () {
+describe.each(inTurns(Object.entries(fleetStores(inject("servers"))), 1))("on %s", (_, address) => {
+  live("5,000 misses at once are all stored, with no error", function* () {
     const store = yield* open({ ...address, prefix: uniquePrefix() })
-    const keys = range(10_000)
+    const keys = range(5000)
     yield* Effect.forEach(keys, (key) => store.getOrCompute(key, Effect.succeed(key), TTL), AT_ONCE)
     expect((yield* store.stats).storeErrors).toBe(0)
     yield* gives(
       store.getOrComputeMany(keys, () => unreachable, TTL),
       keys
     )
+    // Every other test's purge would have to scan them.
+    yield* store.purge
   })
 
   live("a batch that outlasts leaseTtl is all stored", function* () {

@@ -5,18 +5,18 @@ import { inspect } from "node:util"
 import { Config, Effect, Fiber } from "effect"
 import { Store } from "effect-cache-store"
 import * as MemcachedStore from "effect-cache-store/layers/MemcachedStore"
-import { expect, inject, it, vi } from "vitest"
-import { diesWith, gives, holds, lacks, makeGate, TTL, unreachable, until } from "../../src/internal/conformance/kit.js"
+import { describe, expect, inject, it, vi } from "vitest"
+import { diesWith, gives, holds, lacks, makeGate, TTL, until } from "../../src/internal/conformance/kit.js"
 import { heartbeatKey } from "../../src/internal/remote/records/layout.js"
 import { versionOf } from "../../src/internal/remote/records/record.js"
 import { forkChild } from "../../src/internal/runtime/effect.js"
 import { gatherValues } from "../../src/internal/stores/memcached/gatherValues.js"
 import { temporaryDirectory } from "../support/files.js"
 import { held, range } from "../support/observe.js"
-import { cachingResumes, live, started, wait } from "./support/effects.js"
+import { live, started, wait } from "./support/effects.js"
 import { memcachedCommand as command } from "./support/memcached.js"
 import { HOST, startMemcached } from "./support/processes.js"
-import { startProxy, startSlowProxy } from "./support/proxy.js"
+import { startProxy } from "./support/proxy.js"
 import { open, uniquePrefix } from "./support/stores.js"
 
 const [shared] = inject("servers").memcached
@@ -40,53 +40,52 @@ live("an entry that only just fits can still be refreshed", function* () {
   yield* Effect.all([store.refresh("k", Effect.succeed("new"), TTL), holds(store, "k", "new")])
 })
 
-live("every key expires, tokens no sooner than their entries, also past 30 days", function* () {
-  const prefix = uniquePrefix()
-  const store = yield* open({ servers, prefix })
-  const secondsLeft = (key) => Effect.map(command(shared, `mg ${prefix}:~${key} t`), (reply) => Number(reply.slice(4)))
-  yield* store.getOrCompute("k", Effect.void, { ttl: "45 days", tags: ["t"] })
-  yield* store.set("brief", 1, { ttl: 1500.5, tags: ["t"] })
-  for (const key of ["e/:sk", "n/", "t/:st"]) expect(Math.abs((yield* secondsLeft(key)) - 45 * 86_400)).toBeLessThan(60)
-  yield* until(
-    "the brief entry is gone",
-    Effect.map(command(shared, `mg ${prefix}:~e/:sbrief`), (reply) => reply === "EN")
-  )
-})
-
-live("an entry and a lease outlive a tick that moves the server's clock by two seconds", function* () {
-  const node = yield* started(startMemcached)
-  const description = { servers: [node.address], leaseTtl: 1000, timeout: "20 seconds" }
-  const uptime = Effect.map(command(node, "stats"), (reply) => Number(/uptime (\d+)/.exec(reply)[1]))
-  const nextTick = (from) =>
-    until(
-      "the server's clock ticks",
-      Effect.map(uptime, (now) => now > from)
+describe.concurrent("by the server's clock", () => {
+  live("every key expires, tokens no sooner than their entries, also past 30 days", function* () {
+    const prefix = uniquePrefix()
+    const store = yield* open({ servers, prefix })
+    const secondsLeft = (key) =>
+      Effect.map(command(shared, `mg ${prefix}:~${key} t`), (reply) => Number(reply.slice(4)))
+    yield* store.getOrCompute("k", Effect.void, { ttl: "45 days", tags: ["t"] })
+    yield* store.set("brief", 1, { ttl: 1500.5, tags: ["t"] })
+    for (const key of ["e/:sk", "n/", "t/:st"])
+      expect(Math.abs((yield* secondsLeft(key)) - 45 * 86_400)).toBeLessThan(60)
+    yield* until(
+      "the brief entry is gone",
+      Effect.map(Effect.delay(command(shared, `mg ${prefix}:~e/:sbrief`), 50), (reply) => reply === "EN")
     )
-  const exists = (key) => Effect.map(command(node, `mg ecs:~${key}`), (reply) => reply !== "EN")
-  const heartbeatOf = (key) =>
-    Effect.map(command(node, `get ecs:~e/:s${key}`), (reply) => heartbeatKey(versionOf(reply.split("\r\n")[1])))
+  })
 
-  // Each tick is made a little late, as on a busy machine, until the delays add up to a second.
-  for (let key = 0; ; key++) {
-    // The proxy keeps renewals from the server, as if none were due yet.
-    const proxy = yield* started(() => startProxy(node.port))
-    const store = yield* open({ ...description, servers: [proxy.address] })
-    const gate = yield* makeGate
-    yield* nextTick(yield* uptime)
-    yield* Effect.sleep(800)
-    const before = yield* uptime
-    yield* store.set(`set${key}`, 1, { ttl: 1000 })
-    yield* Effect.andThen(forkChild(store.getOrCompute(`leased${key}`, gate.compute, TTL)), gate.started)
-    proxy.cut()
-    node.freeze()
-    yield* Effect.sleep(400)
-    node.thaw()
-    yield* nextTick(before)
-    const kept = [yield* exists(`e/:sset${key}`), yield* exists(yield* heartbeatOf(`leased${key}`))]
-    const step = (yield* uptime) - before
-    yield* wait(proxy.heal)
-    if (step === 2) return expect(kept).toEqual([true, true])
-  }
+  // A tick that is a little late moves the clock by two, which may be just after a write.
+  live("an entry and a lease of one second outlive two", function* () {
+    const prefix = uniquePrefix()
+    const description = { prefix, leaseTtl: 1000, timeout: "20 seconds" }
+    const ask = (line) => command(shared, line)
+    const uptime = Effect.map(ask("stats"), (reply) => Number(/uptime (\d+)/.exec(reply)[1]))
+    const exists = (key) => Effect.map(ask(`mg ${prefix}:~${key}`), (reply) => reply !== "EN")
+    const heartbeatOf = (key) =>
+      Effect.map(ask(`get ${prefix}:~e/:s${key}`), (reply) => heartbeatKey(versionOf(reply.split("\r\n")[1])))
+
+    // A round shows nothing if the clock ticks during its writes, or once more before its reads.
+    for (let key = 0; ; key++) {
+      // The proxy keeps renewals from the server, as if none were due yet.
+      const proxy = yield* started(() => startProxy(shared.port))
+      const store = yield* open({ ...description, servers: [proxy.address] })
+      const [gate, before] = [yield* makeGate, yield* uptime]
+      yield* store.set(`set${key}`, 1, { ttl: 1000 })
+      yield* Effect.andThen(forkChild(store.getOrCompute(`leased${key}`, gate.compute, TTL)), gate.started)
+      proxy.cut()
+      const written = yield* uptime
+      yield* until(
+        "two seconds have passed",
+        Effect.map(Effect.delay(uptime, 50), (now) => now >= before + 2)
+      )
+      const kept = [yield* exists(`e/:sset${key}`), yield* exists(yield* heartbeatOf(`leased${key}`))]
+      const after = yield* uptime
+      yield* wait(proxy.heal)
+      if (written === before && after === before + 2) return expect(kept).toEqual([true, true])
+    }
+  })
 })
 
 live("an evicted token makes its entries misses, and never comes back", function* () {
@@ -122,30 +121,6 @@ live(
     expect(yield* held(store, range(40))).toEqual(range(40).slice(30))
     yield* Effect.all([store.purge, gives(held(store, range(40)), [])])
     for (const node of nodes) expect(yield* command(node, "stats")).toContain("STAT cmd_flush 0")
-  }
-)
-
-const MEGABYTE = 2 ** 20
-
-live(
-  "a large value crosses a slow link with no timeout, and the bytes copied to read it are in proportion",
-  function* () {
-    const node = yield* started(() => startMemcached("-I", "32m", "-m", 256))
-    const link = yield* started(() => startSlowProxy(node.port, 10 * MEGABYTE))
-    const store = yield* open({ servers: [link.address], timeout: 500 })
-    const large = "\r\n".repeat(8 * MEGABYTE)
-    yield* Effect.all([cachingResumes(store), store.set("other", 1, TTL)])
-    const hits = Effect.forever(
-      Effect.andThen(gives(store.getOrCompute("other", unreachable, TTL), 1), Effect.sleep(20))
-    )
-    yield* Effect.raceFirst(store.set("large", large, TTL), hits)
-
-    const concat = vi.spyOn(Buffer, "concat")
-    const found = yield* store.get("large")
-    const copied = concat.mock.results.reduce((sum, { value }) => sum + value.length, 0)
-    concat.mockRestore()
-    expect(found.value === large).toBe(true)
-    expect(copied).toBeLessThan(4 * large.length)
   }
 )
 

@@ -7,6 +7,7 @@ import { range } from "../support/observe.js"
 import { live, started, wait } from "./support/effects.js"
 import { group, redisCommand, startCluster, startMemcached } from "./support/processes.js"
 import { open, uniquePrefix } from "./support/stores.js"
+import { inTurns } from "./support/turns.js"
 
 const { cluster } = inject("servers")
 const AT_ONCE = { concurrency: "unbounded" }
@@ -26,8 +27,11 @@ const FLEETS = {
   ]
 }
 
-describe.each(Object.entries(FLEETS))("%s", (_, [start, describeStore, placeAmong]) => {
-  for (const [outage, action] of Object.entries({ dead: "kill", frozen: "freeze" })) {
+describe.concurrent.each(Object.entries(FLEETS))("%s", (name, [start, describeStore, placeAmong]) => {
+  for (const [outage, action] of inTurns(
+    Object.entries({ dead: "kill", frozen: "freeze" }),
+    Object.keys(FLEETS).indexOf(name)
+  )) {
     live(`while one of three nodes is ${outage}, the keys of the others are cached, set and deleted`, function* () {
       const { nodes } = yield* started(start)
       const addresses = nodes.map(({ address }) => address)

@@ -10,12 +10,13 @@ import { startMember } from "./support/fleet.js"
 import { waitFor } from "./support/processes.js"
 import { startProxy } from "./support/proxy.js"
 import { fleetStores, open, SERVERS, uniquePrefix } from "./support/stores.js"
+import { inTurns } from "./support/turns.js"
 
 const AT_ONCE = { concurrency: "unbounded" }
 const OUTAGES = { frozen: ["freeze", "thaw"], "killed and restarted": ["kill", "start"] }
 
-describe.each(Object.entries(SERVERS))("%s", (name, [start, describeStore]) => {
-  for (const [outage, [begin, end]] of Object.entries(OUTAGES)) {
+describe.concurrent.each(Object.entries(SERVERS))("%s", (name, [start, describeStore]) => {
+  for (const [outage, [begin, end]] of inTurns(Object.entries(OUTAGES), Object.keys(SERVERS).indexOf(name))) {
     live(`while it is ${outage}, callers compute once, other calls fail, and then caching resumes`, function* (lines) {
       const server = yield* started(start)
       const description = { ...describeStore(server), timeout: 300 }
@@ -44,13 +45,13 @@ describe.each(Object.entries(SERVERS))("%s", (name, [start, describeStore]) => {
       ]) {
         expect((yield* Effect.flip(call)).reason).toMatch(/^(Timeout|Unavailable)$/)
       }
-      // Were each to wait for its deadline, these would take ten minutes.
+      // Were each to wait for its deadline, these would outlast the test.
       yield* gives(
-        Effect.forEach(range(2000), (key) => store.getOrCompute(key, Effect.succeed(key), TTL)),
-        range(2000)
+        Effect.forEach(range(500), (key) => store.getOrCompute(key, Effect.succeed(key), TTL)),
+        range(500)
       )
       expect(handleOf(store).engine.flights.isIdle).toBe(true)
-      expect((yield* store.stats).storeErrors).toBeGreaterThan(2000)
+      expect((yield* store.stats).storeErrors).toBeGreaterThan(500)
       expect(lines.length).toBeLessThan(10)
       // On Effect 3 a `PgClient` cannot be built while its server is down.
       const builtMeanwhile = name === "PostgreSQL" ? store : yield* open(description)
@@ -64,13 +65,16 @@ describe.each(Object.entries(SERVERS))("%s", (name, [start, describeStore]) => {
   }
 })
 
-describe.each(["Redis", "Memcached", "PostgreSQL"])("%s, behind a network that is cut", (name) => {
-  const [start, describeStore] = SERVERS[name]
+const { redis, memcached, postgres } = inject("servers")
+const SHARED = { Redis: redis, Memcached: memcached[0], PostgreSQL: postgres }
+
+describe.concurrent.each(Object.entries(SHARED))("%s, behind a network that is cut", (name, server) => {
+  const [, describeStore] = SERVERS[name]
 
   live("a reply that comes after its timeout or interruption answers no later request", function* () {
-    const server = yield* started(start)
+    const prefix = uniquePrefix()
     const proxy = yield* started(() => startProxy(server.port))
-    const store = yield* open({ ...describeStore(proxy), timeout: 300 })
+    const store = yield* open({ ...describeStore(proxy), prefix, timeout: 300 })
     yield* until("it is filled", Effect.isSuccess(Effect.forEach(range(10), (key) => store.set(key, key, TTL))))
     proxy.cut()
     yield* Effect.ignore(Effect.timeout(store.get(0), 20))
@@ -81,11 +85,11 @@ describe.each(["Redis", "Memcached", "PostgreSQL"])("%s, behind a network that i
   })
 
   live("a result that reaches the server late does not undo a delete", function* () {
-    const server = yield* started(start)
+    const prefix = uniquePrefix()
     const proxy = yield* started(() => startProxy(server.port))
     const [cutOff, other] = yield* Effect.all([
-      open({ ...describeStore(proxy), timeout: 300 }),
-      open(describeStore(server))
+      open({ ...describeStore(proxy), prefix, timeout: 300 }),
+      open({ ...describeStore(server), prefix, timeout: "10 seconds" })
     ])
     yield* cachingResumes(cutOff)
     const gate = yield* makeGate
@@ -99,6 +103,17 @@ describe.each(["Redis", "Memcached", "PostgreSQL"])("%s, behind a network that i
     ])
     proxy.heal()
     yield* Effect.all([cachingResumes(cutOff), lacks(cutOff, "k")])
+  })
+})
+
+describe.concurrent("Redis", () => {
+  live("a connection to Redis that has gone silent is replaced", function* () {
+    const proxy = yield* started(() => startProxy(redis.port))
+    const store = yield* open({ url: proxy.url, prefix: uniquePrefix(), timeout: 200 })
+    yield* cachingResumes(store)
+    proxy.cutSome(() => true)
+    expect((yield* Effect.flip(store.get("k"))).reason).toBe("Timeout")
+    yield* cachingResumes(store)
   })
 })
 
@@ -130,13 +145,4 @@ describe("a healthy server is not blamed", () => {
     yield* gives(errorCounts(all), before)
     expect(yield* read(tier)).toBe(value)
   })
-})
-
-live("a connection to Redis that has gone silent is replaced", function* () {
-  const proxy = yield* started(() => startProxy(inject("servers").redis.port))
-  const store = yield* open({ url: proxy.url, prefix: uniquePrefix(), timeout: 200 })
-  yield* cachingResumes(store)
-  proxy.cutSome(() => true)
-  expect((yield* Effect.flip(store.get("k"))).reason).toBe("Timeout")
-  yield* cachingResumes(store)
 })

@@ -1,6 +1,6 @@
 /** Readers and writers of a real database, with a cache between them. */
 import { PgClient } from "@effect/sql-pg"
-import { afterAll, beforeAll, expect } from "@effect/vitest"
+import { beforeAll, expect } from "@effect/vitest"
 import { Effect, Exit, Fiber } from "effect"
 import { Cached, LRUStore, Store } from "effect-cache-store"
 import fc from "fast-check"
@@ -10,8 +10,9 @@ import { INHERIT } from "../../src/internal/conformance/parts.js"
 import { forkChild } from "../../src/internal/runtime/effect.js"
 import { nextTurn, realSleep } from "../../src/internal/runtime/time.js"
 import { live } from "./support/effects.js"
-import { startPostgres } from "./support/postgres.js"
+import { createDatabase } from "./support/postgres.js"
 import { fleetStores, open, uniquePrefix } from "./support/stores.js"
+import { inTurns } from "./support/turns.js"
 
 const IDS = [0, 1, 2]
 const AT_ONCE = { concurrency: "unbounded" }
@@ -29,11 +30,10 @@ const ROUNDS = fc.sample(
   { seed: 20261224, numRuns: 10 }
 )
 
-let postgres
+let connection
 beforeAll(async () => {
-  postgres = await startPostgres()
+  connection = await createDatabase(inject("servers").postgres)
 })
-afterAll(() => postgres?.stop())
 
 /** Plays the rounds with `around` on each transaction, and counts what went wrong. */
 const play = (makeStore, around) =>
@@ -105,7 +105,7 @@ const play = (makeStore, around) =>
     expect(hits).toBeGreaterThan(reads / 2)
     expect(yield* Effect.forEach(IDS, select)).not.toContain(0)
     return faults
-  }).pipe(Effect.scoped, (run) => Effect.provide(run, PgClient.layer({ ...postgres.connection, maxConnections: 20 })))
+  }).pipe(Effect.scoped, (run) => Effect.provide(run, PgClient.layer({ ...connection, maxConnections: 20 })))
 
 const servers = fleetStores(inject("servers"))
 const onServer = (description) =>
@@ -116,7 +116,7 @@ const STORES = {
   ...Object.fromEntries(Object.entries(servers).map(([name, description]) => [name, onServer(description)]))
 }
 
-for (const [name, makeStore] of Object.entries(STORES)) {
+for (const [name, makeStore] of inTurns(Object.entries(STORES))) {
   live(`with aroundTransaction, ${name} agrees with the database and serves nothing uncommitted`, function* () {
     expect(yield* play(makeStore, Store.aroundTransaction)).toEqual({
       staleRows: 0,
@@ -126,7 +126,7 @@ for (const [name, makeStore] of Object.entries(STORES)) {
   })
 }
 
-for (const name of ["memory", "Redis"]) {
+for (const name of inTurns(["memory", "Redis"])) {
   live(`without it, the same work leaves stale rows in ${name}, and serves uncommitted ones`, function* () {
     for (const count of Object.values(yield* play(STORES[name], (transaction) => transaction)))
       expect(count).toBeGreaterThan(0)

@@ -7,6 +7,7 @@ import { range } from "../support/observe.js"
 import { comesToCopy, comesToRead, command, live, read, started, wait } from "./support/effects.js"
 import { REPLICATED } from "./support/replicated.js"
 import { open, ownClient } from "./support/stores.js"
+import { inTurns } from "./support/turns.js"
 
 const AT_ONCE = { concurrency: "unbounded" }
 const OLD = { is: "old" }
@@ -64,7 +65,7 @@ const comesToLoseOld = (entries, store) =>
     Effect.map(entries.countOld(store), (count) => count === 0)
   )
 
-describe.each(Object.entries(REPLICATED))("with %s", (name, start) => {
+describe.concurrent.each(inTurns(Object.entries(REPLICATED)))("with %s", (name, start) => {
   live("acknowledged invalidations outlast the loss of their server, and other entries stay", function* (lines) {
     const servers = yield* started(start)
     const description = { ...servers.description, timeout }
@@ -102,14 +103,25 @@ describe.each(Object.entries(REPLICATED))("with %s", (name, start) => {
   })
 })
 
-live("a cluster's primary that is demoted keeps its connections, and its loss is found too", function* () {
-  const servers = yield* started(() => REPLICATED.Cluster({ hasRootToken: true }))
-  const description = { ...servers.description, timeout }
-  const [busy, idle, tier] = yield* Effect.forEach([{}, {}, { tiered }], (more) => open({ ...description, ...more }))
-  const [ofBusy, ofIdle] = ["busy", "idle"].map(catalog)
-  yield* Effect.all([ofBusy.fill(busy), ofIdle.fill(busy), wait(servers.save), wait(servers.holdBack)])
-  yield* Effect.all([ofBusy.invalidate(busy), ofIdle.invalidate(idle), wait(() => servers.failOver("spare"))])
-  yield* Effect.all([gives(ofBusy.countOld(busy), 0), comesToLoseOld(ofIdle, tier)])
+describe.concurrent("a primary that keeps its connections", () => {
+  live("is found to have lost changes when its cluster demotes it", function* () {
+    const servers = yield* started(() => REPLICATED.Cluster({ hasRootToken: true }))
+    const description = { ...servers.description, timeout }
+    const [busy, idle, tier] = yield* Effect.forEach([{}, {}, { tiered }], (more) => open({ ...description, ...more }))
+    const [ofBusy, ofIdle] = ["busy", "idle"].map(catalog)
+    yield* Effect.all([ofBusy.fill(busy), ofIdle.fill(busy), wait(servers.save), wait(servers.holdBack)])
+    yield* Effect.all([ofBusy.invalidate(busy), ofIdle.invalidate(idle), wait(() => servers.failOver("spare"))])
+    yield* Effect.all([gives(ofBusy.countOld(busy), 0), comesToLoseOld(ofIdle, tier)])
+  })
+
+  live("is left by an idle writer when it goes silent, and tiers drop what came back meanwhile", function* () {
+    const servers = yield* started(REPLICATED["one address"])
+    const writer = yield* open({ ...servers.description, timeout: 1000 })
+    yield* Effect.all([answerOf(writer.set("k", OLD, TTL)), wait(servers.save), wait(servers.holdBack)])
+    yield* Effect.all([answerOf(writer.delete("k")), wait(() => servers.failOver("freeze"))])
+    const tier = yield* open({ ...servers.description, timeout, tiered })
+    yield* Effect.all([Effect.raceFirst(comesToCopy(tier), comesToRead(tier, undefined)), comesToRead(tier, undefined)])
+  })
 })
 
 describe("after a restart from a snapshot", () => {
@@ -198,13 +210,4 @@ live("a mark that was evicted, or a connection that was cut, costs no entry", fu
     "the closed store's mark is gone",
     Effect.map(marks, (keys) => keys.length === 0)
   )
-})
-
-live("an idle writer leaves a primary that has gone silent, and tiers drop what came back meanwhile", function* () {
-  const servers = yield* started(REPLICATED["one address"])
-  const writer = yield* open({ ...servers.description, timeout: 1000 })
-  yield* Effect.all([answerOf(writer.set("k", OLD, TTL)), wait(servers.save), wait(servers.holdBack)])
-  yield* Effect.all([answerOf(writer.delete("k")), wait(() => servers.failOver("freeze"))])
-  const tier = yield* open({ ...servers.description, timeout, tiered })
-  yield* Effect.all([Effect.raceFirst(comesToCopy(tier), comesToRead(tier, undefined)), comesToRead(tier, undefined)])
 })

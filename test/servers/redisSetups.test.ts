@@ -74,7 +74,7 @@ describe("databases", () => {
   })
 })
 
-describe("failovers", () => {
+describe.concurrent("failovers", () => {
   const comesToListen = (sentinel, count) =>
     until(
       "the clients listen to Sentinel",
@@ -191,7 +191,20 @@ describe("TLS", () => {
     const subject = ["-subj", "/CN=test", "-addext", `subjectAltName=IP:${HOST},DNS:localhost`]
     execFileSync(
       "openssl",
-      ["req", "-x509", "-newkey", "rsa:2048", "-nodes", "-keyout", key, "-out", certificate, ...subject],
+      [
+        "req",
+        "-x509",
+        "-newkey",
+        "ec",
+        "-pkeyopt",
+        "ec_paramgen_curve:prime256v1",
+        "-nodes",
+        "-keyout",
+        key,
+        "-out",
+        certificate,
+        ...subject
+      ],
       { stdio: "ignore" }
     )
     const server = yield* started(() => startTlsRedis(certificate, key, "--requirepass", "right"))

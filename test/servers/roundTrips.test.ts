@@ -7,10 +7,11 @@ import { live, started } from "./support/effects.js"
 import { startDelayingProxy } from "./support/proxy.js"
 import { open, uniquePrefix } from "./support/stores.js"
 
-const { redis, memcached } = inject("servers")
+const { redis, memcached, postgres } = inject("servers")
 const SERVERS = [
   ["Redis", 0, redis, ({ url }) => ({ url })],
-  ["Memcached", 1, memcached[0], ({ address }) => ({ servers: [address] })]
+  ["Memcached", 1, memcached[0], ({ address }) => ({ servers: [address] })],
+  ["PostgreSQL", 2, postgres, ({ port }) => ({ postgres: { ...postgres, port } })]
 ]
 
 const TAGGED = { ttl: TTL, tags: ["a", "b"] }
@@ -21,75 +22,75 @@ const stored = (store) => holds(store, "k", 1)
 const gone = (store) => lacks(store, "k")
 const page = (store, compute) => store.getOrCompute("k", compute, { ttl: TTL, inherit: true })
 
-/** Each is made on a store that is empty but for what `before` does. `trips` are for Redis and for Memcached. */
+/** Each is made on a store that is empty but for what `before` does. `trips` are in the order of `SERVERS`. */
 const CALLS = {
-  "the first miss": { trips: [3, 5], call: (store) => store.getOrCompute("k", one, TTL), after: stored },
-  "a miss with new tags": { trips: [3, 5], call: (store) => store.getOrCompute("k", one, TAGGED), after: stored },
+  "the first miss": { trips: [3, 5, 4], call: (store) => store.getOrCompute("k", one, TTL), after: stored },
+  "a miss with new tags": { trips: [3, 5, 4], call: (store) => store.getOrCompute("k", one, TAGGED), after: stored },
   "a miss whose tokens have to be extended": {
-    trips: [3, 5],
+    trips: [3, 5, 3],
     before: (store) => store.set("other", 1, { ...TAGGED, ttl: "10 seconds" }),
     call: (store) => store.getOrCompute("k", one, TAGGED),
     after: stored
   },
   "a miss of an entry whose tag was invalidated": {
-    trips: [3, 5],
+    trips: [3, 5, 4],
     before: (store) => Effect.all([store.set("k", 0, TAGGED), store.invalidateTags(["a"])]),
     call: (store) => store.getOrCompute("k", one, TAGGED),
     after: stored
   },
   "a miss of an entry that is kept for staleIfError": {
-    trips: [3, 5],
+    trips: [3, 5, 3],
     before: (store) => store.set("k", 0, { ...TAGGED, ttl: 0, staleIfError: TTL }),
     call: (store) => store.getOrCompute("k", one, TAGGED),
     after: stored
   },
   "a miss that adds a tag": {
-    trips: [4, 7],
+    trips: [4, 7, 6],
     call: (store) => store.getOrCompute("k", Effect.as(Store.addTags(["a"]), 1), TTL),
     after: stored
   },
   "a batch of 100 misses, each with a tag of its own": {
-    trips: [3, 5],
+    trips: [3, 5, 4],
     call: (store) => store.getOrComputeMany(KEYS, Effect.succeed, { ttl: TTL, tags: (key) => [`${key}`] }),
     after: (store) => gives(held(store, KEYS), KEYS)
   },
   "a hit whose call names the entry's tags": {
-    trips: [1, 1],
+    trips: [1, 1, 1],
     before: (store) => store.set("k", 1, { ttl: TTL, tags: ["b", "a"] }),
     call: (store) => store.getOrCompute("k", unreachable, TAGGED)
   },
   "a hit on a page with 100 parts": {
-    trips: [2, 2],
+    trips: [2, 2, 2],
     before: (store) => page(store, store.namespace("parts").getOrComputeMany(KEYS, Effect.succeed, TAGGED)),
     call: (store) => gives(page(store, unreachable), KEYS)
   },
-  "a set with tags": { trips: [1, 2], call: (store) => store.set("k", 1, TAGGED), after: stored },
+  "a set with tags": { trips: [1, 2, 2], call: (store) => store.set("k", 1, TAGGED), after: stored },
   "a set whose tokens have to be extended": {
-    trips: [1, 2],
+    trips: [1, 2, 2],
     before: (store) => store.set("other", 1, { ...TAGGED, ttl: "10 seconds" }),
     call: (store) => store.set("k", 1, TAGGED),
     after: stored
   },
   "a long set whose tokens the store knows": {
-    trips: [1, 2],
+    trips: [1, 2, 2],
     before: (store) => store.set("other", 1, TAGGED),
     call: (store) => store.set("k", LONG, TAGGED),
     after: (store) => holds(store, "k", LONG)
   },
   "a set with a token that only a compute has seen": {
-    trips: [2, 2],
+    trips: [2, 2, 2],
     before: (store) => store.getOrCompute("k", Effect.succeed(0), TAGGED),
     call: (store) => store.set("k", 1, TAGGED),
     after: stored
   },
   "a delete": {
-    trips: [1, 1],
+    trips: [1, 1, 1],
     before: (store) => store.set("k", 1, TTL),
     call: (store) => store.delete("k"),
     after: gone
   },
   invalidateTags: {
-    trips: [1, 2],
+    trips: [1, 2, 2],
     before: (store) => store.getOrCompute("k", one, TAGGED),
     call: (store) => store.invalidateTags(["a", "b", "c"]),
     after: gone

@@ -14,9 +14,9 @@ const servers = inject("servers")
 const stores = fleetStores(servers)
 const tiered = { localTtl: "1 hour" }
 
-describe.each(["Redis", "Redis Cluster"])("a tier over %s", (name) => {
+describe.each(["Redis", "Redis Cluster", "PostgreSQL"])("a tier over %s", (name) => {
   live("hears of every change, from another tier or a plain store", function* () {
-    const description = { ...stores[name], prefix: uniquePrefix() }
+    const description = { ...stores[name], prefix: uniquePrefix(), timeout: "10 seconds" }
     const tier = (yield* open({ ...description, tiered })).namespace("n")
     for (const root of [yield* open(description), yield* open({ ...description, tiered })]) {
       const writer = root.namespace("n")
@@ -53,7 +53,7 @@ live("a tier that is cut off stops serving its copies, and has none when it is b
   const proxy = yield* started(() => startProxy(servers.redis.port))
   const [tier, writer] = yield* Effect.all([
     open({ url: proxy.url, prefix, tiered, timeout: 300 }),
-    open({ ...stores.Redis, prefix })
+    open({ ...stores.Redis, prefix, timeout: "10 seconds" })
   ])
   yield* Effect.all([writer.set("k", ["old"], TTL), comesToCopy(tier)])
   proxy.cut()
@@ -65,7 +65,7 @@ live("a tier that is cut off stops serving its copies, and has none when it is b
 })
 
 live("a tier over Memcached lags for no longer than localTtl", function* () {
-  const description = { ...stores.Memcached, prefix: uniquePrefix() }
+  const description = { ...stores.Memcached, prefix: uniquePrefix(), timeout: "10 seconds" }
   const [tier, writer] = yield* Effect.all([open({ ...description, tiered: { localTtl: 200 } }), open(description)])
   yield* Effect.all([writer.set("k", {}, TTL), comesToCopy(tier), writer.delete("k"), Effect.sleep(201)])
   yield* gives(read(tier), undefined)
@@ -132,7 +132,7 @@ live("closing a tiered store calls no onRemove, and leaves no copy in a local st
   expect(removed).toEqual([])
 })
 
-describe("outageTtl", () => {
+describe.concurrent("outageTtl", () => {
   /** Each compute gives the next number. */
   const counting = (store) => {
     let computes = 0
@@ -144,7 +144,7 @@ describe("outageTtl", () => {
       )
   }
 
-  for (const name of ["Redis", "Memcached"]) {
+  for (const name of ["Redis", "Memcached", "PostgreSQL"]) {
     live(`while ${name} is down the tier takes the load, obeys this process, and then starts empty`, function* () {
       const [start, describeStore] = SERVERS[name]
       const server = yield* started(start)

@@ -6,6 +6,7 @@
  * - `failOver` kills a primary, and ends when another server has taken its place.
  * - `rejoin` makes the server that was killed a replica.
  */
+import { setTimeout as sleep } from "node:timers/promises"
 import { Slots } from "../../../src/internal/stores/redis/slots.js"
 import { group, HOST, redisCommand, startCluster, startRedis, startSentinel, waitFor } from "./processes.js"
 import { startProxy } from "./proxy.js"
@@ -112,7 +113,12 @@ const startReplicatedCluster = async ({ hasRootToken = false } = {}) => {
   const allSee = async (server, role) => {
     const line = new RegExp(`${server.address}@\\S+ \\S*${role}`)
     for (const node of nodes.filter((node) => role === "slave" || node !== pair.replica)) {
-      await waitFor(`every node knows the ${role}`, async () => line.test(await redisCommand(node, "CLUSTER", "NODES")))
+      await waitFor(`every node knows the ${role}`, async () => {
+        if (line.test(await redisCommand(node, "CLUSTER", "NODES"))) return true
+        // A greeting tells its sender's role. Gossip would take seconds.
+        if (node !== server) await redisCommand(server, "CLUSTER", "MEET", HOST, node.port)
+        await sleep(50)
+      })
     }
   }
   for (const { port } of cluster.nodes) await redisCommand(replica, "CLUSTER", "MEET", HOST, port)

@@ -30,6 +30,8 @@ export interface LaneOptions<Request, Reply> {
   readonly table: Table
   /** Gives a reply for each request. It is run a second time if the connection turns out to have been closed. */
   readonly send: (session: Session, requests: ReadonlyArray<Request>) => Promise<ReadonlyArray<Reply>>
+  /** An idle lane waits for the other calls of this turn of the event loop. Reads have been gathered already. */
+  readonly gathers?: boolean
   /** For a lane that is seldom used. */
   readonly borrows?: boolean
 }
@@ -46,9 +48,13 @@ export class Lane<Request, Reply> {
 
   /** `bytes` is about what the request adds to a statement. */
   run(request: Request, bytes: number, deadline: Deadline): Promise<Reply> {
-    if (!this.isBusy) onNextTurn(() => void this.drain())
-    this.isBusy = true
-    return new Promise((resolve, reject) => this.waiting.push({ request, bytes, deadline, resolve, reject }))
+    return new Promise((resolve, reject) => {
+      this.waiting.push({ request, bytes, deadline, resolve, reject })
+      if (this.isBusy) return
+      this.isBusy = true
+      if (this.options.gathers) onNextTurn(() => void this.drain())
+      else void this.drain()
+    })
   }
 
   circuit({ name, timeoutMillis }: FleetSettings): CircuitSettings {
@@ -107,7 +113,10 @@ export class Lane<Request, Reply> {
     try {
       const requests = wanted.map(({ request }) => request)
       const replies = await send(await table.sessionOn(query), requests)
-      for (let at = 0; at < wanted.length; at++) wanted[at].resolve(replies[at])
+      const answer = (): void => wanted.forEach((call, at) => void call.resolve(replies[at]))
+      // The next statement leaves first, so that the server works while this process does.
+      if (this.waiting.length > 0) onNextTurn(answer)
+      else answer()
     } catch (error) {
       if (needsPreparing(error)) table.forget()
       if (isConnectionLost(error)) this.release()

@@ -69,11 +69,15 @@ export class Pool {
     const reserved = await Effect.runPromiseExit(provideScope(this.client.reserve, scope))
     if (reserved._tag === "Failure") release()
     const connection = resultOf(reserved)
+    let isSevered = false
     return {
       query: (text, parameters = []) =>
         Effect.runPromiseExit(connection.executeValues(text, parameters)).then(resultOf),
       release,
-      sever: () => sever(connection, release)
+      sever: () => {
+        if (!isSevered) sever(connection, release)
+        isSevered = true
+      }
     }
   }
 }

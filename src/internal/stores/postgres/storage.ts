@@ -43,7 +43,7 @@ export const postgresStorage = (
     const lockMillis = `${Math.ceil(timeoutMillis)}`
     const writer = new Writer(prefix, lockMillis)
     const reads: ReadLane = new Lane({ pool, table, send: reader(prefix, lockMillis) })
-    const writes: WriteLane = new Lane({ pool, table, send: writer.send })
+    const writes: WriteLane = new Lane({ pool, table, send: writer.send, gathers: true })
     yield* Effect.addFinalizer(() => Effect.sync(() => [reads.close(), writes.close()]))
     // Processes may spell the table with and without its schema.
     const address = sha256Hex(JSON.stringify([table.name.name, prefix])).slice(0, ADDRESS_LENGTH)

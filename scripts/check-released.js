@@ -32,14 +32,27 @@ const compileAndRun = async (cwd) => {
   }
 }
 
-/** A unique symbol equals only itself, so the release's declarations are given today's. */
-const shareTypeId = (declarations, todays) => {
-  const own = "export declare const TypeId: unique symbol;"
+const replaceInDeclarations = (declarations, old, replacement) => {
   for (const path of filesIn(declarations, ".").map((path) => join(declarations, path))) {
     const text = path.endsWith(".d.ts") ? readFileSync(path, "utf8") : ""
-    if (text.includes(own))
-      writeFileSync(path, text.replace(own, `import { TypeId } from "${todays}"; export { TypeId };`))
+    if (text.includes(old)) writeFileSync(path, text.replace(old, replacement))
   }
+}
+
+/** A unique symbol equals only itself, so the release's declarations are given today's. */
+const shareTypeId = (declarations, todays) =>
+  replaceInDeclarations(
+    declarations,
+    "export declare const TypeId: unique symbol;",
+    `import { TypeId } from "${todays}"; export { TypeId };`
+  )
+
+/** `Store` is sealed by a symbol that is not exported, so it may gain methods. The release's is given the new ones. */
+const shareNewMethods = (declarations, todays) => {
+  const parameters = "<in out K = unknown, in out V = unknown, out Err = StoreError>"
+  const added = `Omit<import("${todays}").Store<K, V, Err>, keyof Released<K, V, Err>>`
+  const widened = `export interface Store${parameters} extends Released<K, V, Err>, ${added} {}\ninterface Released${parameters}`
+  replaceInDeclarations(declarations, `export interface Store${parameters}`, widened)
 }
 
 const compareTypes = async (release) => {
@@ -49,7 +62,7 @@ const compareTypes = async (release) => {
   // Both builds lie in the release's folder, so that both find the same Effect.
   cpSync(join(home, dist), old, { recursive: true })
   cpSync(join(ROOT, dist), today, { recursive: true })
-  shareTypeId(old, join(today, "internal/contract/Store.js"))
+  for (const share of [shareTypeId, shareNewMethods]) share(old, join(today, "internal/contract/Store.js"))
   cpSync(join(ROOT, "test/released/compatible.ts"), join(home, "compatible.ts"))
   const paths = {
     "effect-cache-store": ["./today/index.d.ts"],

@@ -3,7 +3,7 @@
  *
  * In the process that made it, an invalidation is due when the call returns, whether or not it failed. In the others it
  * is due `delayMillis` after it was acknowledged, or after the process has recovered and had time to replay it. The
- * first release replays nothing.
+ * first release replays nothing. After an `expire` the older value may still be served, but not as a fresh one.
  *
  * A failover may lose the invalidations since the servers were last in step. In other processes, those are due again
  * `delayMillis` after their writer has reconnected, and older values until then are counted as `inGap`. A release does
@@ -58,10 +58,11 @@ export const check = (events, delayMillis) => {
 
   const isInGap = ({ member, began, at }, change) =>
     at > change.failover?.began && !(began > change.dueAgainAt) && (change.isRelease || change.member !== member)
-  const overlooked = ({ member, began }, { key, version, kind, sources }) =>
+  const overlooked = ({ member, began, isFresh }, { key, version, kind, sources }) =>
     (invalidationsOf.get(key) ?? []).filter(
       (change) =>
         change.version > version &&
+        (change.way !== "expire" || isFresh) &&
         (change.member === member ? change.at : change.dueAt) < began &&
         REACHES[kind](change, firstSeen.get(sources[0]))
     )

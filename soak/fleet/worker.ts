@@ -23,7 +23,9 @@ const { description, directory, seat, seats, name, seed, isRelease, isFirstRelea
 const READERS_OF_EACH_KIND = 3
 /** At least. On a slow machine changes would otherwise leave no entry standing for long enough to be read. */
 const READS_PER_CHANGE = 30
-const WAYS = ["delete", "delete", "delete", "set", "set", "tag", "tag", "purge"]
+const WAYS = isRelease
+  ? ["delete", "delete", "delete", "set", "set", "tag", "tag", "purge"]
+  : ["delete", "delete", "deleteMany", "set", "setMany", "expire", "tag", "tag", "purge"]
 /** The pause between two replays, and the longest that one waits for the sweep of a purge. */
 const RETRY_MILLIS = 100 + 250
 /** So many that every server has one. */
@@ -66,6 +68,9 @@ const openStore = Effect.gen(function* () {
   return yield* open({ ...rest, client })
 })
 
+/** Half of the failures remove the old entry. */
+const staleIf = () => random() < 0.5
+
 const readersOf = (root) => {
   const views = root.namespace("views")
   const storeErrors = Effect.map(root.stats, (stats) => stats.storeErrors)
@@ -86,7 +91,7 @@ const readersOf = (root) => {
         const values = missing.map((key) => through(source, [factOf(key, "item")]))
         return Effect.andThen(pause(0, 30), end(values))
       }
-      const options = { ...lifetimeOf(keys[0]), tags: (key) => [tagOf(key)] }
+      const options = { ...lifetimeOf(keys[0]), tags: (key) => [tagOf(key)], ...(!isRelease && { staleIf }) }
       return Effect.map(root.namespace(namespaceOf(keys[0])).getOrComputeMany(keys, compute, options), (values) => {
         if (values.some(([{ key }], at) => key !== keys[at])) record("crash", { keys, values })
         return values.flat()
@@ -137,14 +142,43 @@ const readersOf = (root) => {
   )
 }
 
+/** Touches an item or a view, which must bring nothing back, and reads it in a way that gives no stale value. */
+const touchAndRead = (root) =>
+  Effect.gen(function* () {
+    const [item, view] = [pickKey(), pickView()]
+    const [space, key, { ttl }] = pick([
+      [root.namespace(namespaceOf(item)), item, lifetimeOf(item)],
+      [root.namespace("views"), view.name, lifetimeOf(view.keys[0])]
+    ])
+    yield* Effect.ignore(space.touch(key, ttl))
+    const began = now()
+    const reading = pick([
+      Effect.map(space.getMany([key, "never stored"]), ([found]) => Option.getOrUndefined(found)),
+      Effect.map(space.inspect(key), (info) =>
+        Option.isSome(info) && info.value.isFresh ? info.value.value : undefined
+      )
+    ])
+    const facts = yield* catchAll(reading, () => Effect.void)
+    if (facts !== undefined) record("read", { began, facts, isFresh: true })
+    yield* pause(5, 20)
+  })
+
 const change = (root, key) =>
   Effect.suspend(() => {
     appendFileSync(`${directory}/${key}`, ".")
     const [space, way, source] = [root.namespace(namespaceOf(key)), pick(WAYS), newSource("set")]
     const fact = factOf(key, "item")
+    const [value, options] = [through(source, [fact]), { ...lifetimeOf(key), tags: [tagOf(key)] }]
     const invalidations = {
       delete: () => space.delete(key),
-      set: () => space.set(key, through(source, [fact]), { ...lifetimeOf(key), tags: [tagOf(key)] }),
+      deleteMany: () => space.deleteMany(["never stored", key]),
+      set: () => space.set(key, value, options),
+      setMany: () =>
+        space.setMany(
+          ["never read", key].map((key) => [key, value]),
+          options
+        ),
+      expire: () => space.expire(key),
       tag: () => root.invalidateTags([tagOf(key)]),
       purge: () => space.purge
     }
@@ -188,6 +222,7 @@ const program = Effect.gen(function* () {
   })
   const loops = [
     ...Array(READERS_OF_EACH_KIND).fill(readersOf(root)).flat(),
+    ...(isRelease ? [] : [touchAndRead(root)]),
     write,
     Effect.andThen(Effect.sleep(100), Effect.sync(flush))
   ]

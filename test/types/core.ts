@@ -1,7 +1,7 @@
 // Checked by the compiler, and never run.
 
-import { Effect, type Layer, type Option, Schema, type Scope } from "effect"
-import { Cached, LRUStore, Store, TieredStore, TTLStore } from "effect-cache-store"
+import { type Cause, Effect, type Layer, type Option, Schema, type Scope } from "effect"
+import { Cached, LRUStore, NullStore, Store, TieredStore, TTLStore } from "effect-cache-store"
 import * as FileStore from "effect-cache-store/layers/FileStore"
 import * as RedisStore from "effect-cache-store/layers/RedisStore"
 import { expectTypeOf } from "vitest"
@@ -90,6 +90,32 @@ Effect.gen(function* () {
   expectTypeOf(memory.getOrCompute(1, scoped, 1)).toEqualTypeOf<Effect.Effect<string, "missing", Database>>()
   const inMemory = yield* Cached.perKey(one, { ...options, store: memory })
   expectTypeOf(inMemory.invalidateAll).toEqualTypeOf<Effect.Effect<void>>()
+
+  expectTypeOf(memory.getMany(new Set([1]))).toEqualTypeOf<Effect.Effect<Array<Option.Option<string>>>>()
+  expectTypeOf(memory.touch(1, "1 hour")).toEqualTypeOf<Effect.Effect<boolean>>()
+  expectTypeOf(inMemory.inspect(1)).toEqualTypeOf<Effect.Effect<Option.Option<Store.EntryInfo<string>>>>()
+  yield* memory.setMany([[1, "a"]], { ttl: (value) => value.length, tags: (key) => [key.toFixed()] })
+  // @ts-expect-error: the value is of another type
+  yield* memory.setMany([[1, 2]], "1 hour")
+  yield* Effect.all([single.expire(), single.inspect(), keyed.expire(1, "en")])
+  expectTypeOf(Store.bypass(one(1))).toEqualTypeOf<Effect.Effect<string, "missing", Database>>()
+  expectTypeOf((yield* NullStore.make<number, string>()).delete(1)).toEqualTypeOf<Effect.Effect<void>>()
+
+  const byError = { failureTtl: (error: "missing") => error.length, staleIf: (_: Cause.Cause<"missing">) => true }
+  expectTypeOf((yield* Cached.batched(many, { ...options, ...byError }))(1)).toEqualTypeOf<
+    Effect.Effect<string, "missing">
+  >()
+  yield* Cached.perKey(one, {
+    ...options,
+    failureTtl: (error) => (expectTypeOf(error).toEqualTypeOf<"missing">() ? 1 : 0)
+  })
+  yield* Cached.single(one, {
+    ...options,
+    staleIf: (cause) => expectTypeOf(cause).toEqualTypeOf<Cause.Cause<"missing">>()
+  })
+  yield* memory.getOrCompute(1, one(1), { ttl: 1, failureTtl: (error) => error.length })
+  // @ts-expect-error: the compute has no such error
+  yield* memory.getOrCompute(1, one(1), { ttl: 1, failureTtl: (error: number) => error })
 
   const dates = yield* Store.namespace<string, Date>("dates", { schema: Schema.Date })
   expectTypeOf(dates.get("k")).toEqualTypeOf<Effect.Effect<Option.Option<Date>, Store.StoreError>>()

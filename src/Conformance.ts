@@ -34,6 +34,7 @@ import { manyKeys } from "./internal/conformance/manyKeys.js"
 import { oneCompute } from "./internal/conformance/oneCompute.js"
 import { refreshes } from "./internal/conformance/refreshes.js"
 import { retiming } from "./internal/conformance/retiming.js"
+import { settling } from "./internal/conformance/settling.js"
 import { softTimeouts } from "./internal/conformance/softTimeouts.js"
 import { staleness } from "./internal/conformance/staleness.js"
 import { time } from "./internal/conformance/time.js"
@@ -67,6 +68,7 @@ const CONTRACT: Readonly<Record<string, Rules>> = {
   "keys and namespaces": keys,
   "changed arguments": changedArguments,
   "values and stats": values,
+  "settled and withWaitUntil": settling,
   "cleanup and closing": closing
 }
 

@@ -23,6 +23,7 @@ import { type NamespaceOptions, Store } from "./internal/contract/Store.js"
 import { StoreError } from "./internal/contract/StoreError.js"
 import * as requests from "./internal/engine/calls/forRequests.js"
 import * as surroundings from "./internal/engine/calls/surroundings.js"
+import * as shortLived from "./internal/engine/calls/withWaitUntil.js"
 import * as transaction from "./internal/engine/invalidation/transaction.js"
 import { makeUserStore } from "./internal/stores/custom/make.js"
 
@@ -101,6 +102,16 @@ export const aroundTransaction = <A, E, R>(effect: Effect.Effect<A, E, R>): Effe
  * ```
  */
 export const bypass = <A, E, R>(effect: Effect.Effect<A, E, R>): Effect.Effect<A, E, R> => surroundings.bypass(effect)
+
+/**
+ * Goes around one request on Cloudflare Workers, Vercel and the like. `waitUntil` is given a promise that lasts until
+ * the effect has ended, and every compute and refresh that it started. Requests can then share computes safely, and a
+ * compute whose request is killed is made again by another.
+ */
+export const withWaitUntil = <A, E, R>(
+  effect: Effect.Effect<A, E, R>,
+  waitUntil: (promise: Promise<void>) => unknown
+): Effect.Effect<A, E, R> => shortLived.withWaitUntil(effect, waitUntil)
 
 /**
  * A whole store over `get`, `set` and `delete`, with tags, namespaces, batches, stale windows, deadlines and a

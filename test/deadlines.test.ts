@@ -1,7 +1,12 @@
 import { afterEach, beforeEach, expect, test, vi } from "vitest"
 import { Circuit } from "../src/internal/remote/transport/Circuit.js"
+import { realTimers } from "../src/internal/runtime/time.js"
 
-beforeEach(() => void vi.useFakeTimers())
+beforeEach(() => {
+  vi.useFakeTimers()
+  // The library sees through fake timers, unless it is handed them.
+  Object.assign(realTimers, { setTimeout, clearTimeout, setImmediate })
+})
 afterEach(() => void vi.useRealTimers())
 
 const pass = (millis) => vi.advanceTimersByTimeAsync(millis)

@@ -26,3 +26,17 @@ test.each(["before", "under"])("calls answer after fake timers, if the package w
   ])
   await Effect.runPromise(Scope.close(scope, Exit.void))
 })
+
+test("a backend's deadlines still pass after its first call was made under fake timers", async () => {
+  const { Store } = await import("effect-cache-store")
+  const silent = () => Effect.never
+  const backend = { holds: "text", get: silent, set: silent, delete: silent, timeout: 10 }
+  const scope = Effect.runSync(Scope.make())
+  const store = Effect.runSync(provideScope(Store.fromBackend(backend), scope))
+  const write = (key) => Effect.runPromise(Effect.flip(store.delete(key)))
+  vi.useFakeTimers({ toFake: FAKED })
+  const early = write(1)
+  vi.useRealTimers()
+  expect([(await write(2)).reason, (await early).reason]).toEqual(["Timeout", "Timeout"])
+  await Effect.runPromise(Scope.close(scope, Exit.void))
+})

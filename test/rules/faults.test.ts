@@ -49,7 +49,8 @@ for (const [site, install] of Object.entries(SITES)) {
             })
             const [call, exit] = yield* install(run, strike)
             if (left > 0) return expect([turn > 1, exit._tag]).toEqual([true, "Success"])
-            expect([turn, exit._tag === "Failure" && defectOf(exit.cause)]).toEqual([turn, FAULT])
+            // Inside a span, Effect 3 wraps an error in a proxy.
+            expect([turn, exit._tag === "Failure" && defectOf(exit.cause).message]).toEqual([turn, FAULT.message])
             expect([turn, handleOf(store).engine.flights.isIdle]).toEqual([turn, true])
             yield* gives(call, "v")
           }

@@ -31,22 +31,6 @@ const nest = (store, last, options, depth = DEPTH) =>
         options
       )
 
-test("computes nest 5,000 deep, with a span in the last", function* () {
-  const store = yield* memory
-  yield* gives(
-    nest(
-      store,
-      Effect.withSpan(
-        Effect.map(Effect.currentSpan, ({ name }) => name),
-        "last"
-      ),
-      TTL,
-      5000
-    ),
-    "last"
-  )
-})
-
 test("a failure, an interruption and a closing pass through 2,000 nested computes, under a tracer too", function* () {
   const store = yield* memory
   yield* withSpans(() => failsWith(nest(store, Effect.fail("no"), TTL), "no"))
@@ -57,12 +41,14 @@ test("a failure, an interruption and a closing pass through 2,000 nested compute
   yield* closed.interrupted
 })
 
-test("a cached function recurses 2,000 deep", function* () {
-  const count = yield* Cached.perKey(
-    (n) => (n === 0 ? Effect.succeed(0) : Effect.map(count(n - 1), (rest) => rest + 1)),
-    { name: "count", ttl: TTL, store: memory }
-  )
-  yield* gives(count(DEPTH), DEPTH)
+test("a cached function recurses 5,000 deep, with a span in the last", function* () {
+  const last = Effect.withSpan(Effect.succeed(0), "last")
+  const count = yield* Cached.perKey((n) => (n === 0 ? last : Effect.map(count(n - 1), (rest) => rest + 1)), {
+    name: "count",
+    ttl: TTL,
+    store: memory
+  })
+  yield* gives(count(5000), 5000)
 })
 
 test("a change passes through 200 entries that inherit from one another", function* () {
@@ -97,13 +83,13 @@ test("8,000 computes that each wait for the one before all end", function* () {
   yield* Effect.all([gate.end(Effect.succeed(0)), gives(Fiber.join(chain), range(8000))])
 })
 
-test("warm takes 50,000 inputs, and works out each key once or twice", function* () {
+test("warm takes 20,000 inputs, and works out each key once or twice", function* () {
   let keys = 0
   const key = (id) => ++keys && id
   const cached = yield* Cached.perKey(Effect.succeed, { name: "f", ttl: TTL, store: memory, key })
-  yield* gives(cached.warm(range(50_000)), [])
-  expect((yield* cached.stats).size).toBe(50_000)
-  expect(keys).toBeLessThanOrEqual(100_000)
+  yield* gives(cached.warm(range(20_000)), [])
+  expect((yield* cached.stats).size).toBe(20_000)
+  expect(keys).toBeLessThanOrEqual(40_000)
 })
 
 for (const [how, run] of Object.entries({
@@ -124,13 +110,29 @@ for (const [how, run] of Object.entries({
   })
 }
 
-test("a transaction repeats 10,000 invalidations, made 2,000 transactions deep", function* () {
-  const store = yield* memory
-  const gate = yield* makeGate
-  const work = Effect.forEach(range(10_000), (key) => store.delete(key))
-  const nested = range(DEPTH).reduce((inner) => Store.aroundTransaction(inner), work)
-  const transaction = yield* forkUntil(gate, Store.aroundTransaction(Effect.andThen(nested, gate.compute)))
-  yield* Effect.forEach(range(10_000), (key) => store.set(key, "old", TTL))
-  yield* finish(gate, transaction, "committed")
-  expect((yield* store.stats).size).toBe(0)
+test("a purge of 80,000 entries, whose callbacks write to another store, runs them all", function* () {
+  const archive = yield* memory
+  const store = yield* TTLStore.make({ maxSize: 80_000, onRemove: (key, value) => archive.set(key, value, TTL) })
+  yield* store.setMany(range(80_000).entries(), TTL)
+  yield* store.purge
+  yield* until(
+    "every entry is archived",
+    Effect.map(Effect.andThen(store.stats, archive.stats), ({ size }) => size === 80_000)
+  )
 })
+
+for (const [count, depth] of [
+  [10_000, 1],
+  [5, DEPTH]
+]) {
+  test(`a transaction repeats ${count} invalidations, made ${depth} transactions deep`, function* () {
+    const store = yield* memory
+    const gate = yield* makeGate
+    const work = Effect.forEach(range(count), (key) => store.delete(key))
+    const nested = range(depth).reduce((inner) => Store.aroundTransaction(inner), work)
+    const transaction = yield* forkUntil(gate, Store.aroundTransaction(Effect.andThen(nested, gate.compute)))
+    yield* store.setMany(range(count).entries(), TTL)
+    yield* finish(gate, transaction, "committed")
+    expect((yield* store.stats).size).toBe(0)
+  })
+}

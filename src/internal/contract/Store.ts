@@ -95,6 +95,12 @@ export interface Store<in out K = unknown, in out V = unknown, out Err = StoreEr
   /** As `delete`, for everything in this namespace and those below it. */
   readonly purge: Effect.Effect<void, Err>
 
+  /**
+   * Ends when the background refreshes under way in the whole store have ended, and its failed invalidations have been
+   * tried again. A command runs it before it exits, since closing a store interrupts its refreshes.
+   */
+  readonly settled: Effect.Effect<void>
+
   /** Counts for this namespace and those below it. */
   readonly stats: Effect.Effect<Stats>
 

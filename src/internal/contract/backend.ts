@@ -31,6 +31,8 @@ export interface Backend {
   readonly maxLeaseWaitMillis?: number
   /** Tells a local tier what changes in the backend. Succeeds when the first attempt to connect is over. */
   readonly subscribe?: ((subscriber: Subscriber) => Effect.Effect<void, never, Scope.Scope>) | undefined
+  /** Tries once more the invalidations that its server has not acknowledged. */
+  readonly retryNow?: Effect.Effect<void> | undefined
   /** `sender` names the subscriber that makes the changes, and so need not be told of them. */
   open(namespace: Namespace, schema: AnySchema | undefined, sender?: string): NamespaceBackend
   invalidateTags(tags: ReadonlyArray<string>, sender?: string): Effect.Effect<void, StoreError>

@@ -36,13 +36,6 @@ export const unref = <T extends ReturnType<typeof setTimeout>>(timer: T): T => {
   return timer
 }
 
-/** As `realSleep`, for background work that the process need not stay alive for. */
-export const idleSleep = (millis: number): Effect.Effect<void> =>
-  callback((resume) => {
-    const timer = unref(realTimers.setTimeout(() => resume(Effect.void), millis))
-    return Effect.sync(() => realTimers.clearTimeout(timer))
-  })
-
 /** Runs `task` once the event loop has had a turn. Browsers have no `setImmediate`. */
 export const onNextTurn = (task: () => void): void => {
   if (realTimers.setImmediate !== undefined) realTimers.setImmediate(task)

@@ -4,7 +4,7 @@ import type * as Scope from "effect/Scope"
 import { MAX_TIMER_MILLIS } from "../contract/options.js"
 import { makeAlarm } from "../runtime/effect.js"
 import { millisOn } from "../runtime/fiber.js"
-import { idleSleep } from "../runtime/time.js"
+import { idleSleep } from "../runtime/SharedTimer.js"
 
 export interface Chore {
   /** The earliest time at which there will be something to clean. */

@@ -23,6 +23,7 @@ import { Unstored } from "../compute/Unstored.js"
 import { type Engine, storedNamespace } from "../Engine.js"
 import { Flights } from "../flights/FlightTable.js"
 import { close } from "../flights/lifecycle.js"
+import { settled } from "../flights/settled.js"
 import { InvalidationLog } from "../invalidation/InvalidationLog.js"
 import { invalidate } from "../invalidation/invalidate.js"
 import { EngineHandle } from "./EngineHandle.js"
@@ -193,6 +194,10 @@ class StoreImpl {
     // The entries are gone for every reader by now, so a failure to free their space loses no invalidation.
     const swept = catchAll(entries.sweep ?? Effect.void, (error) => reporter.storeError(namespace, error))
     return Effect.andThen(purged, swept)
+  }
+
+  get settled(): Effect.Effect<void> {
+    return settled(this.handle.engine)
   }
 
   get stats(): Effect.Effect<Stats> {

@@ -86,7 +86,7 @@ export class Resolution implements Caller<unknown, unknown> {
     if (engine.closed) return Effect.flatMap(engine.reporter.closed(namespace), () => this.classify([], again))
     const requests = again?.map((index) => this.requests[index]) ?? this.requests
     const reading = readEntries(open, this.fiber, this.surroundings, requests, true)
-    const tracked = isDone(reading) ? reading : (batcherOf(this.job)?.track(reading) ?? reading)
+    const tracked = isDone(reading) ? reading : (batcherOf(this.job, this.fiber)?.track(reading) ?? reading)
     return chain(reportingErrors(open, requests, tracked), (found) => this.classify(found, again))
   }
 

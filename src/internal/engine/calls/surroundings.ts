@@ -6,6 +6,7 @@ import type { StoreError } from "../../contract/StoreError.js"
 import type { Id } from "../../data/entry.js"
 import { eagerly } from "../../runtime/eager.js"
 import { type AnyFiber, withFiber } from "../../runtime/fiber.js"
+import type { Invocation } from "../../runtime/Invocation.js"
 import { type Local, localOf, withLocal } from "../../runtime/local.js"
 import type { Moment } from "../../runtime/time.js"
 import type { OpenNamespace } from "../Engine.js"
@@ -49,6 +50,8 @@ export interface Surroundings extends Local {
   readonly transaction: Transaction | undefined
   /** Inside `Store.bypass`. */
   readonly isBypassed?: boolean | undefined
+  /** Inside `Store.withWaitUntil`. */
+  readonly invocation?: Invocation | undefined
   /** Whether even a hit has to take the long way, past the dependent and the transaction. */
   readonly watchesReads: boolean
 }
@@ -88,13 +91,22 @@ export const inheritorIn = (surroundings: Surroundings | undefined): Dependent |
 /** Runs `effect` with other surroundings than the fiber has. */
 export const within = <A, E, R>(
   fiber: AnyFiber,
-  change: Partial<Pick<Surroundings, "dependent" | "transaction" | "isBypassed">>,
+  change: Partial<Pick<Surroundings, "dependent" | "transaction" | "isBypassed" | "invocation">>,
   effect: Effect.Effect<A, E, R>
 ): Effect.Effect<A, E, R> => {
   const outer = surroundingsOf(fiber)
   const { dependent = outer?.dependent, transaction = outer?.transaction, isBypassed = outer?.isBypassed } = change
   const watchesReads = transaction !== undefined || dependent?.inherits === true || isBypassed === true
-  const surroundings = { group: outer?.group, dependent, transaction, isBypassed, watchesReads, hasEnded: false }
+  const invocation = change.invocation ?? outer?.invocation
+  const surroundings = {
+    group: outer?.group,
+    dependent,
+    transaction,
+    isBypassed,
+    invocation,
+    watchesReads,
+    hasEnded: false
+  }
   announce(surroundings)
   const end = Effect.sync(() => {
     surroundings.hasEnded = true

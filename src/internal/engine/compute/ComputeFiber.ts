@@ -3,6 +3,7 @@ import * as Exit from "effect/Exit"
 import { callback } from "../../runtime/effect.js"
 import { type AnyFiber, withFiber } from "../../runtime/fiber.js"
 import { hasEnded, type Launch, schedule, signalInterrupt, startFiber } from "../../runtime/fork.js"
+import { type Invocation, invocationOf } from "../../runtime/Invocation.js"
 
 /**
  * Starting a fiber, interrupting it and waking its waiters all happen on the caller's stack, which saves a trip through
@@ -28,12 +29,12 @@ const onShallowStack = (fiber: AnyFiber, task: () => void): void => {
 export class ComputeFiber {
   /** From its first step until its end. */
   running: AnyFiber | undefined = undefined
-  private awaiting: Array<(ended: Effect.Effect<void>) => void> | undefined = undefined
+  private awaiting: Set<() => void> | undefined = undefined
 
-  /** `onEnd` is called once, when the fiber and its children have ended or it is clear that it will never start. */
+  /** `onEnd` is called when the fiber and its children have ended or it is clear that it will never start. */
   constructor(
     private launch: Launch | undefined,
-    private readonly owner: { onEnd(): void }
+    private readonly owner: { readonly invocation: Invocation | undefined; onEnd(): void }
   ) {}
 
   get isWaitingToStart(): boolean {
@@ -65,23 +66,35 @@ export class ComputeFiber {
 
   interrupt(): void {
     const fiber = this.running
-    if (fiber !== undefined) onShallowStack(fiber, () => signalInterrupt(fiber))
-    else if (this.isWaitingToStart) this.end()
+    const { invocation } = this.owner
+    if (fiber === undefined) {
+      if (this.isWaitingToStart) this.end()
+    } else if (invocation === undefined) {
+      onShallowStack(fiber, () => signalInterrupt(fiber))
+    } else {
+      // The compute's finalizers cancel I/O, which only its own request may touch.
+      invocation.run(() => signalInterrupt(fiber))
+    }
   }
 
   await(): Effect.Effect<unknown> {
-    return callback<void>((resume) => {
-      if (this.running === undefined) resume(Exit.void)
-      else if (this.awaiting === undefined) this.awaiting = [resume]
-      else this.awaiting.push(resume)
+    return withFiber((fiber) => {
+      this.awaiting ??= new Set()
+      const { awaiting } = this
+      const isOver = (): boolean => this.running === undefined
+      return (
+        invocationOf(fiber)?.wait(awaiting, isOver) ??
+        callback<void>((resume) => void (isOver() ? resume(Exit.void) : awaiting.add(() => resume(Exit.void))))
+      )
     })
   }
 
-  private end(): void {
+  /** Also for a fiber that will never run again, because its request was killed. */
+  end(): void {
     this.running = undefined
     this.launch = undefined
     this.owner.onEnd()
-    if (this.awaiting !== undefined) for (const resume of this.awaiting) resume(Exit.void)
+    if (this.awaiting !== undefined) for (const resume of this.awaiting) resume()
     this.awaiting = undefined
   }
 }

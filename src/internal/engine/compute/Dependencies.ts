@@ -51,6 +51,10 @@ export class Dependencies implements Dependent, Surroundings {
     return this.flights.some(({ lease }) => lease !== undefined)
   }
 
+  get invocation(): Surroundings["invocation"] {
+    return this.group.invocation
+  }
+
   get isBypassed(): boolean {
     return this.group.isBypassed
   }

@@ -1,5 +1,7 @@
 import * as Effect from "effect/Effect"
 import type { Job } from "../../contract/job.js"
+import type { AnyFiber } from "../../runtime/fiber.js"
+import { invocationOf } from "../../runtime/Invocation.js"
 import { onNextTurn } from "../../runtime/time.js"
 import type { OpenNamespace } from "../Engine.js"
 import type { FlightGroup } from "./Flight.js"
@@ -60,11 +62,13 @@ export class Batcher {
   }
 }
 
-const batchers = new WeakMap<Job, Batcher>()
+const batchers = new WeakMap<object, WeakMap<Job, Batcher>>()
 
-/** The calls of one job share their batches. */
-export const batcherOf = (job: Job): Batcher | undefined => {
+/** The calls of one job share their batches. Each invocation has its own, since the timer that starts a batch ends with it. */
+export const batcherOf = (job: Job, caller: AnyFiber): Batcher | undefined => {
   if (job.maxBatchSize === undefined) return undefined
-  if (!batchers.has(job)) batchers.set(job, new Batcher(job.maxBatchSize))
-  return batchers.get(job)
+  const owner = invocationOf(caller) ?? globalThis
+  const own = batchers.get(owner) ?? new WeakMap<Job, Batcher>()
+  if (!own.has(job)) batchers.set(owner, own.set(job, new Batcher(job.maxBatchSize)))
+  return own.get(job)
 }

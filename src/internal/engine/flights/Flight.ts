@@ -8,8 +8,9 @@ import type { Namespace } from "../../contract/Namespace.js"
 import type { Id } from "../../data/entry.js"
 import { forAll } from "../../runtime/eager.js"
 import { completeDeferred, interruptedExit, makeDeferred } from "../../runtime/effect.js"
-import { type AnyFiber, nowOf } from "../../runtime/fiber.js"
-import type { Launch } from "../../runtime/fork.js"
+import { type AnyFiber, nowOf, withFiber } from "../../runtime/fiber.js"
+import { type Launch, runSyncOf } from "../../runtime/fork.js"
+import { type Invocation, invocationOf } from "../../runtime/Invocation.js"
 import { ALWAYS, type Moment, moment, NEVER } from "../../runtime/time.js"
 import { ComputeFiber } from "../compute/ComputeFiber.js"
 import { WaitNode } from "./WaitGraph.js"
@@ -49,6 +50,8 @@ export class Flight implements Claimant {
   isOver = false
   /** Made for the first waiter who has to wait: a compute that never suspends is over before then. */
   private over: Deferred.Deferred<void> | undefined = undefined
+  /** For the waiters inside an invocation, whom a `Deferred` would resume as the compute's request. */
+  private listeners: Set<() => void> | undefined = undefined
 
   constructor(
     readonly request: Request,
@@ -75,8 +78,13 @@ export class Flight implements Claimant {
   }
 
   await(): Effect.Effect<void> {
-    return Effect.suspend(() => {
+    return withFiber((fiber) => {
       if (this.isOver) return Effect.void
+      const invocation = invocationOf(fiber)
+      if (invocation !== undefined && runSyncOf(fiber) === undefined) {
+        this.listeners ??= new Set()
+        return invocation.wait(this.listeners, () => this.isOver)
+      }
       this.over ??= makeDeferred()
       return Deferred.await(this.over)
     })
@@ -87,14 +95,19 @@ export class Flight implements Claimant {
     this.outcome ??= NO_ANSWER
     this.isOver = true
     if (this.over !== undefined) completeDeferred(this.over, undefined)
+    if (this.listeners !== undefined) for (const listener of this.listeners) listener()
   }
 }
+
+export const isRefreshing = (flight: Flight): boolean => flight.isBackground && !flight.isOver
 
 /** Its fiber lives while any of its flights is wanted. Only the table of flights changes its counts. */
 export class FlightGroup extends WaitNode {
   flights: Array<Flight> = []
   readonly fiber: ComputeFiber
   readonly createdAt: Moment = moment()
+  /** That of the outermost compute that it was started from, or its own. */
+  rootCreatedAt: Moment = this.createdAt
   /** Where the table of flights lists it, while it does. */
   place: number | undefined = undefined
   /** Flights with no outcome yet. */
@@ -117,7 +130,9 @@ export class FlightGroup extends WaitNode {
     readonly job: Job,
     launch: Launch,
     /** The `runSync` that it runs under, if any. */
-    readonly runSync: object | undefined
+    readonly runSync: object | undefined,
+    /** The request that started it, inside `Store.withWaitUntil`. */
+    readonly invocation: Invocation | undefined
   ) {
     super()
     this.fiber = new ComputeFiber(launch, this)
@@ -125,6 +140,7 @@ export class FlightGroup extends WaitNode {
 
   onEnd(): void {
     for (const flight of this.flights) flight.wake()
+    this.invocation?.release(this)
   }
 }
 

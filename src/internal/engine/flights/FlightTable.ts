@@ -138,6 +138,12 @@ export class FlightTable {
     if (group.fiber.isWaitingToStart) this.forget(group)
   }
 
+  /** For a group whose fiber may never run again. If it does after all, its results are not stored. */
+  drop(group: FlightGroup): void {
+    this.takeGroup(group)
+    this.forget(group)
+  }
+
   /** Each `take` unregisters the flights that it returns. */
   takeKey(namespace: Namespace, id: Id): Array<Flight> {
     const flight = this.get(namespace, id)
@@ -240,5 +246,10 @@ export class Flights {
    */
   complete(flights: ReadonlyArray<Flight>): void {
     this.table.complete(flights)
+  }
+
+  /** As `complete`, this needs no lock. */
+  drop(group: FlightGroup): void {
+    this.table.drop(group)
   }
 }

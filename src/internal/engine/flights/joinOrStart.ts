@@ -14,7 +14,7 @@ import { warnIfUnwrapped } from "../invalidation/transaction.js"
 import { batcherOf } from "./Batcher.js"
 import { Flight, FlightGroup } from "./Flight.js"
 import type { FlightTable } from "./FlightTable.js"
-import { endBackgroundAt, leave, start } from "./lifecycle.js"
+import { endBackgroundAt, holdRequest, leave, start } from "./lifecycle.js"
 import type { Prospect } from "./WaitGraph.js"
 
 /** How long a ring of waits that passes through a forked fiber may last before it is taken for a cycle. */
@@ -71,7 +71,8 @@ class Waiter<A, E> {
   private readonly parent: FlightGroup | undefined
   private readonly isParentsOwnFiber: boolean
   private readonly runSync: object | undefined
-  private readonly isBypassed: boolean
+  /** All the groups that it has made inside `Store.withWaitUntil`. */
+  private ofInvocation: Array<FlightGroup> | undefined = undefined
 
   constructor(
     private readonly open: OpenNamespace,
@@ -79,10 +80,9 @@ class Waiter<A, E> {
     private readonly launch: Launch,
     private readonly restore: Restore,
     private readonly isInTransaction: boolean,
-    surroundings: Surroundings | undefined
+    private readonly surroundings: Surroundings | undefined
   ) {
     const enclosing = surroundings?.group
-    this.isBypassed = surroundings?.isBypassed === true
     this.parent = enclosing?.isComputing ? enclosing : undefined
     this.isParentsOwnFiber = this.parent?.fiber.running === caller.fiber
     this.runSync = runSyncOf(caller.fiber)
@@ -104,6 +104,8 @@ class Waiter<A, E> {
 
   startAndWait(): Effect.Effect<A, E> {
     const { open, groups, refreshes, joined = [] } = this
+    // Holding a request calls the user's `waitUntil`, so it waits until the table is no longer locked.
+    if (this.ofInvocation !== undefined) for (const group of this.ofInvocation) holdRequest(open, group)
     if (groups !== undefined) for (const group of groups) start(open, group)
     if (refreshes === undefined) return this.wait(joined)
     const limit = (flight: Flight): Effect.Effect<unknown> =>
@@ -159,7 +161,7 @@ class Waiter<A, E> {
     const { engine, namespace } = this.open
     if (engine.closed || this.isInTransaction) return this.unshared(table, request)
     // A `refresh` is a write, which `bypass` leaves alone.
-    if (this.isBypassed && request.kind !== "forced") return uncached(this.unshared(table, request))
+    if (this.surroundings?.isBypassed && request.kind !== "forced") return uncached(this.unshared(table, request))
     if (engine.backend.keepsNothing) return uncached(new Flight(request, "offline", this.groupFor(table, request)))
     const running = table.get(namespace, request.id)
     if (running === undefined) return this.register(table, request, this.groupFor(table, request))
@@ -199,7 +201,8 @@ class Waiter<A, E> {
 
   private groupFor(table: FlightTable, { kind }: Request): FlightGroup {
     // A batch waits for a turn of the event loop, which `runSync` does not have.
-    const batcher = kind === "forced" || this.mustStaySynchronous ? undefined : batcherOf(this.caller.job)
+    const batcher =
+      kind === "forced" || this.mustStaySynchronous ? undefined : batcherOf(this.caller.job, this.caller.fiber)
     if (batcher !== undefined) return batcher.groupFor(this.open, () => this.newGroup(table))
     if (kind === "background") {
       this.background ??= this.ownGroup(table)
@@ -220,8 +223,17 @@ class Waiter<A, E> {
   }
 
   private newGroup(table: FlightTable): FlightGroup {
-    const group = new FlightGroup(this.open.namespace, this.caller.job, this.launch, this.runSync)
-    group.isBypassed = this.isBypassed
+    const { surroundings, parent } = this
+    const group = new FlightGroup(
+      this.open.namespace,
+      this.caller.job,
+      this.launch,
+      this.runSync,
+      surroundings?.invocation
+    )
+    group.isBypassed = surroundings?.isBypassed === true
+    if (parent !== undefined) group.rootCreatedAt = parent.rootCreatedAt
+    if (group.invocation !== undefined) this.ofInvocation = append(this.ofInvocation, group)
     table.add(group)
     return group
   }

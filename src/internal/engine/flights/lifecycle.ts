@@ -7,16 +7,36 @@ import * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import { MAX_TIMER_MILLIS } from "../../contract/options.js"
 import { eagerly, forAll, isDone } from "../../runtime/eager.js"
-import { catchCause, forkDetach } from "../../runtime/effect.js"
+import { catchCause, forkDetach, runtimeError } from "../../runtime/effect.js"
 import { type AnyFiber, nowOf, withFiber } from "../../runtime/fiber.js"
-import { ALWAYS, realSleep } from "../../runtime/time.js"
+import { ALWAYS, NEVER, realSleep } from "../../runtime/time.js"
 import { surroundingsOf } from "../calls/surroundings.js"
 import { Computation } from "../compute/Computation.js"
 import type { Engine, OpenNamespace } from "../Engine.js"
 import { claim, pollMillis } from "./claim.js"
-import { type Flight, type FlightGroup, releaseLeases } from "./Flight.js"
+import { type Flight, type FlightGroup, isRefreshing, releaseLeases } from "./Flight.js"
 
 type Flights = ReadonlyArray<Flight>
+
+const KILLED = "the request that began this compute was ended before the compute was"
+
+const CUT_SHORT =
+  "the store closed during a background refresh, whose new value is lost. A program that exits soon should run " +
+  "store.settled first."
+
+/**
+ * Keeps the group's request open until its fiber has ended. If the request is killed anyway, the fiber never runs
+ * again, so its flights end with an outcome that is too old for anyone, and their waiters ask again.
+ */
+export const holdRequest = ({ engine }: OpenNamespace, group: FlightGroup): void => {
+  // A batch that nobody wants any more may have ended already.
+  if (!group.fiber.isWaitingToStart) return
+  group.invocation?.hold(group, () => {
+    engine.flights.drop(group)
+    for (const flight of group.flights) flight.outcome ??= { exit: Exit.die(runtimeError(KILLED)), asOf: NEVER }
+    group.fiber.end()
+  })
+}
 
 /** Runs the group's fiber on this stack, until it first has to wait. */
 export const start = (open: OpenNamespace, group: FlightGroup): void =>
@@ -143,7 +163,9 @@ export const close = (engine: Engine): Effect.Effect<void> =>
       return groups.filter((group) => !spared?.has(group))
     })
     return Effect.flatMap(abandoned, (groups) => {
+      const refreshing = groups.find((group) => group.flights.some(isRefreshing))
       for (const group of groups) group.fiber.interrupt()
-      return Effect.forEach(groups, (group) => group.fiber.await(), { discard: true })
+      const ended = Effect.forEach(groups, (group) => group.fiber.await(), { discard: true })
+      return refreshing ? Effect.andThen(engine.reporter.once(refreshing.namespace, CUT_SHORT), ended) : ended
     })
   })

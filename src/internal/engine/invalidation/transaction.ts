@@ -17,8 +17,11 @@ const UNWRAPPED =
   "SqlCache.layer() between the app and its SqlClient, or Store.aroundTransaction around the transaction."
 
 /** A transaction, and those around it that are still open. */
-const withOuters = (transaction: Transaction | undefined): Array<Transaction> =>
-  transaction === undefined ? [] : [...(transaction.depth > 0 ? [transaction] : []), ...withOuters(transaction.outer)]
+const withOuters = (transaction: Transaction | undefined): Array<Transaction> => {
+  const open: Array<Transaction> = []
+  for (let next = transaction; next !== undefined; next = next.outer) if (next.depth > 0) open.push(next)
+  return open
+}
 
 /**
  * Makes an invalidation now, and again at the end of this transaction and of each one around it: there is no telling

@@ -11,6 +11,7 @@ import { type Entry, isFresh } from "../../data/entry.js"
 import { catchCause } from "../../runtime/effect.js"
 import { type AnyFiber, nowOf, withFiber } from "../../runtime/fiber.js"
 import { furnish, hasEnded, launchFrom, type Origin, signalInterrupt, startFiber } from "../../runtime/fork.js"
+import { type Invocation, invocationOf } from "../../runtime/Invocation.js"
 import { firstDifference } from "./difference.js"
 
 /** A program changes its data first and invalidates then. An audit may come between the two. */
@@ -66,9 +67,16 @@ export class Auditor {
   private begin(caller: AnyFiber, request: Request, entry: Entry): void {
     if (!this.isFree(caller)) return
     if (this.latest !== undefined) signalInterrupt(this.latest.fiber)
+    const invocation = invocationOf(caller)
     // A call that fails says nothing about the entry.
-    const audit = catchCause(Effect.interruptible(Effect.suspend(() => this.audit(request, entry))), () => Effect.void)
-    this.latest = { fiber: startFiber(launchFrom(this.origin), audit, false), beganAtMillis: nowOf(caller) }
+    const audit = catchCause(
+      Effect.interruptible(Effect.suspend(() => this.audit(request, entry, invocation))),
+      () => Effect.void
+    )
+    const fiber = startFiber(launchFrom(this.origin), audit, false)
+    this.latest = { fiber, beganAtMillis: nowOf(caller) }
+    invocation?.hold(fiber)
+    fiber.addObserver(() => invocation?.release(fiber))
   }
 
   private isFree(caller: AnyFiber): boolean {
@@ -77,10 +85,10 @@ export class Auditor {
     return latest === undefined || hasEnded(latest.fiber) || nowOf(caller) - latest.beganAtMillis >= PATIENCE_MILLIS
   }
 
-  private audit(request: Request, entry: Entry): Effect.Effect<void, unknown> {
+  private audit(request: Request, entry: Entry, invocation: Invocation | undefined): Effect.Effect<void, unknown> {
     const { namespace, reporter } = this.handle
     const compared = Effect.ensuring(
-      this.compareAnew(request, entry),
+      this.compareAnew(request, entry, { ...ALONE, invocation }),
       Effect.sync(() => namespace.audits.add(1))
     )
     return Effect.flatMap(compared, (path) => {
@@ -93,7 +101,11 @@ export class Auditor {
   }
 
   /** Calls the function as a compute would be called, and gives the path at which its result is not the entry's. */
-  private compareAnew({ key, input, guard }: Request, entry: Entry): Effect.Effect<string | undefined, unknown> {
+  private compareAnew(
+    { key, input, guard }: Request,
+    entry: Entry,
+    local: typeof ALONE & { readonly invocation: unknown }
+  ): Effect.Effect<string | undefined, unknown> {
     const inputs = [guard === undefined ? input : guard.take()]
     let path: string | undefined
     // The span is handed its Effect's result, and values stay out of spans.
@@ -106,7 +118,7 @@ export class Auditor {
       }
     )
     const spanned = Effect.useSpan("cache.audit", { attributes: this.handle.namespace.spanAttributes }, (span) =>
-      Effect.scopedWith((scope) => withFiber((fiber) => Effect.andThen(furnish(fiber, scope, span, ALONE), compare)))
+      Effect.scopedWith((scope) => withFiber((fiber) => Effect.andThen(furnish(fiber, scope, span, local), compare)))
     )
     return Effect.map(spanned, () => path)
   }

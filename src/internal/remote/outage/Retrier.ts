@@ -7,7 +7,8 @@ import type { Backend } from "../../contract/backend.js"
 import { backendError, type StoreError } from "../../contract/StoreError.js"
 import { isInterruptedOnly, makeAlarm } from "../../runtime/effect.js"
 import { nowOf, withFiber } from "../../runtime/fiber.js"
-import { idleSleep, realSleep } from "../../runtime/time.js"
+import { idleSleep } from "../../runtime/SharedTimer.js"
+import { realSleep } from "../../runtime/time.js"
 import type { Invalidation, PendingInvalidations } from "./PendingInvalidations.js"
 
 const RETRY_MILLIS = 100
@@ -55,6 +56,11 @@ export class Retrier {
       this.catchingUp = fiber
       return Fiber.await(fiber)
     })
+  }
+
+  /** Tries all that is pending, unless a whole batch fails. */
+  retryNow(): Effect.Effect<void> {
+    return Effect.suspend(() => (this.pending.size === 0 ? Effect.void : this.round()))
   }
 
   /** For the store's closing. */

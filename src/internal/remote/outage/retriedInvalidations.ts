@@ -123,6 +123,7 @@ export const withRetriedInvalidations = (backend: Backend): Effect.Effect<Backen
     yield* Effect.addFinalizer(() => retrier.lastTry())
     return {
       ...backend,
+      retryNow: retrier.retryNow(),
       open: (namespace, schema, sender) => guard(pending, retrier, namespace, backend.open(namespace, schema, sender)),
       invalidateTags: (tags, sender) =>
         remembering(retrier, backend.invalidateTags(tags, sender), () => tags.map(ofTag))

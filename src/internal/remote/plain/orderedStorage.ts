@@ -1,16 +1,19 @@
 import * as Cause from "effect/Cause"
 import * as Effect from "effect/Effect"
+import * as Exit from "effect/Exit"
 import * as FiberSet from "effect/FiberSet"
 import type * as Scope from "effect/Scope"
 import { MAX_TIMER_MILLIS } from "../../contract/options.js"
 import type { StoreError } from "../../contract/StoreError.js"
 import { nowOf, withFiber } from "../../runtime/fiber.js"
+import { beginBackendCall, isAnyInvocationOpen } from "../../runtime/Invocation.js"
+import { SharedTimer } from "../../runtime/SharedTimer.js"
 import { realSleep } from "../../runtime/time.js"
 import { PROBE_KEY } from "../records/layout.js"
 import type { Condition, Storage } from "../storage.js"
 import { CallQueue } from "../transport/CallQueue.js"
 import { Circuit, type CircuitOptions, type Deadline, remoteCalls } from "../transport/Circuit.js"
-import { coalesce, forEachKey } from "../transport/coalesce.js"
+import { coalesce, forEachKey, type Read } from "../transport/coalesce.js"
 
 /** A change that is still running after this many deadlines is taken to be lost, and interrupted. */
 const DEADLINES_TO_GIVE_UP = 60
@@ -66,9 +69,11 @@ export const orderedStorage = <A>(
           onSuccess: resolve,
           onFailure: (cause) => reject(Cause.squash(cause))
         })
-        fork(report)
+        const onEnd = beginBackendCall()
+        fork(onEnd === undefined ? report : Effect.ensuring(report, Effect.sync(onEnd)))
       })
     const changeGraceMillis = Math.min(DEADLINES_TO_GIVE_UP * options.timeoutMillis, MAX_TIMER_MILLIS)
+    const lostMillis = Math.min(2 * changeGraceMillis, MAX_TIMER_MILLIS)
 
     const get = (key: string, deadline: Deadline): Promise<unknown> => run(() => driver.get(key), deadline, 0)
     const circuit = new Circuit({ ...options, probe: (deadline) => get(PROBE_KEY, deadline) })
@@ -77,17 +82,28 @@ export const orderedStorage = <A>(
 
     const reads = new CallQueue(options.callsAtOnce)
     const read = (key: string): Promise<unknown> => reads.run(() => circuit.call((deadline) => get(key, deadline)))
-    const getMany = coalesce((keys) => forEachKey(keys, read))
+    const coalesced = coalesce((keys) => forEachKey(keys, read))
+    /** A read that several requests shared would resume them all as the first. */
+    const getMany: Read<unknown> = (keys, resume) =>
+      isAnyInvocationOpen()
+        ? void forEachKey(keys, read).then(Exit.succeed, Exit.fail).then(resume)
+        : coalesced(keys, resume)
 
     const turns = new Map<string, Promise<unknown>>()
     const changes = new CallQueue(options.callsAtOnce)
     const inTurn = <B>(key: string, change: () => Effect.Effect<B, unknown>): Promise<B> =>
       changes.run(() =>
         circuit.call((deadline) => {
-          const start = (): Promise<B> =>
-            deadline.passed ? Promise.reject() : run(change, deadline, changeGraceMillis)
+          let lost: SharedTimer | undefined
+          const start = (): Promise<B> => {
+            if (deadline.passed) return Promise.reject()
+            // If its request is killed, the turn never ends by itself.
+            if (isAnyInvocationOpen()) lost = SharedTimer.after(lostMillis, () => turns.delete(key))
+            return run(change, deadline, changeGraceMillis)
+          }
           const turn = turns.get(key)?.then(start, start) ?? Promise.resolve().then(start)
           const pass = (): void => {
+            lost?.cancel()
             if (turns.get(key) === turn) turns.delete(key)
           }
           turns.set(key, turn)
@@ -100,7 +116,11 @@ export const orderedStorage = <A>(
     const holds = new Map<string, { readonly until: number; readonly token: Promise<string> }>()
     const holdToken = (key: string, ttlMillis: number, now: number): Promise<string> => {
       const waiting = holds.get(key)
-      if (waiting !== undefined && waiting.until >= now + ttlMillis) return waiting.token
+      if (waiting !== undefined && waiting.until >= now + ttlMillis) {
+        // The request that asked first may be killed, and its deadline with it.
+        if (!isAnyInvocationOpen()) return waiting.token
+        return circuit.call(() => waiting.token).finally(() => holds.get(key) === waiting && holds.delete(key))
+      }
       const slackMillis = Math.min(ttlMillis * TOKEN_SLACK, MAX_TOKEN_SLACK_MILLIS)
       const until = now + ttlMillis + slackMillis
       const token = inTurn(key, () => driver.holdToken(key, until, { now, until: until + slackMillis })).finally(() => {

@@ -7,7 +7,7 @@ import type * as Effect from "effect/Effect"
 import * as Exit from "effect/Exit"
 import { backendError, StoreError } from "../../contract/StoreError.js"
 import { callback } from "../../runtime/effect.js"
-import { unref } from "../../runtime/time.js"
+import { SharedTimer } from "../../runtime/SharedTimer.js"
 import { traced } from "../../runtime/tracing.js"
 import { type Call, Deadlines } from "./Deadlines.js"
 import { NO_TRAFFIC, type Socket, type Traffic, trafficOf } from "./traffic.js"
@@ -46,7 +46,7 @@ export class Circuit {
   private failures = 0
   /** What calls fail with, while they are not let through. */
   private refusal: StoreError | undefined
-  private probeTimer: ReturnType<typeof setTimeout> | undefined
+  private probeTimer: SharedTimer | undefined
   private readonly deadlines: Deadlines
   private closed = false
 
@@ -74,7 +74,7 @@ export class Circuit {
   close(why = "the store's Scope has closed"): void {
     this.closed = true
     this.refusal = backendError("Unavailable", `${this.options.name}: ${why}`)
-    clearTimeout(this.probeTimer)
+    this.probeTimer?.cancel()
     while (this.deadlines.earliest !== undefined) this.fail(this.deadlines.earliest, this.refusal, false)
     this.deadlines.stop()
   }
@@ -126,12 +126,11 @@ export class Circuit {
   }
 
   private probeSoon(): void {
-    this.probeTimer ??= setTimeout(async () => {
+    this.probeTimer ??= SharedTimer.after(PROBE_INTERVAL_MILLIS, async () => {
       await this.withDeadline(this.options.probe).catch(() => {})
       this.probeTimer = undefined
       if (this.refusal !== undefined && !this.closed) this.probeSoon()
-    }, PROBE_INTERVAL_MILLIS)
-    unref(this.probeTimer)
+    })
   }
 }
 

@@ -6,6 +6,7 @@
  * since until then it may only have been standing in a queue.
  */
 import * as Effect from "effect/Effect"
+import { SharedTimer } from "../../runtime/SharedTimer.js"
 import { onNextTurn, realSleep } from "../../runtime/time.js"
 import { extraTimeouts, hasProgressed, NO_TRAFFIC, type Traffic } from "./traffic.js"
 
@@ -43,7 +44,7 @@ export class Deadlines {
   private started = 0
   private latestAnswered = 0
   private traffic = NO_TRAFFIC
-  private timer: ReturnType<typeof setInterval> | undefined
+  private timer: SharedTimer | undefined
 
   constructor(
     private readonly timeoutMillis: number,
@@ -56,7 +57,7 @@ export class Deadlines {
     if (this.timer === undefined) {
       this.traffic = this.measure()
       // Timers fire before sockets are read: give the answers their turn.
-      this.timer = setInterval(onNextTurn, tickMillisOf(this.timeoutMillis), this.tick)
+      this.timer = SharedTimer.every(tickMillisOf(this.timeoutMillis), () => onNextTurn(this.tick))
     }
     const { latest: earlier, ticks: since, traffic } = this
     const call: Call = { passed: false, order: ++this.started, since, traffic, earlier, later: undefined, reject }
@@ -85,7 +86,7 @@ export class Deadlines {
   }
 
   stop(): void {
-    clearInterval(this.timer)
+    this.timer?.cancel()
     this.timer = undefined
   }
 

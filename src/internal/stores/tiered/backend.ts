@@ -161,6 +161,7 @@ export const tieredBackend = (
   return {
     name,
     maxLeaseWaitMillis: backend.maxLeaseWaitMillis ?? 0,
+    retryNow: backend.retryNow,
     open: (namespace, schema) => {
       const storedAs = namespace.names.reduce((parent, name) => parent.child(name), remote.namespace)
       const far = backend.open(storedAs, schema, local.name)

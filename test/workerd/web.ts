@@ -1,0 +1,2 @@
+export { toWebHandler } from "@effect/platform/HttpApp"
+export { text } from "@effect/platform/HttpServerResponse"

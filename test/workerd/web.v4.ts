@@ -1,0 +1,2 @@
+export { toWebHandler } from "effect/http/HttpEffect"
+export { text } from "effect/http/HttpServerResponse"

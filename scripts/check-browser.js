@@ -70,10 +70,11 @@ const checkHttpClient = async (page, major) => {
       hit: "1",
       keys: ["2", "3", "2"],
       afterPost: ["5", "5"],
-      confirmed: ["valid", "valid"],
+      confirmed: "api; fwd=stale; fwd-status=304; stored",
       redirected: ["1", "2"],
       otherOrigin: ["1", "1"],
-      validatedElsewhere: ["valid", "valid"]
+      // Another origin is sent no conditions, which it would have to allow.
+      validatedElsewhere: "api; fwd=stale; stored"
     })
     assert.deepEqual([own.calls["/validated"], other.calls["/validated"]], [2, 2])
   } finally {

@@ -23,7 +23,8 @@ const BODIES = { "1 kB": rows(28), "100 kB": rows(2700) }
 
 await suite(function* () {
   let calls = 0
-  const origin = createServer(({ url }, response) => {
+  // Hits never yield to timers, so a client would not notice that an idle connection had been closed.
+  const origin = createServer({ keepAliveTimeout: 600_000 }, ({ url }, response) => {
     calls++
     response.setHeader("cache-control", "public, max-age=3600").end(BODIES[decodeURI(url.slice(1))])
   })

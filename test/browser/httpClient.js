@@ -11,15 +11,17 @@ const program = Effect.gen(function* () {
   const text = (url, headers = {}, method = "get") =>
     Effect.flatMap(client[method](url, { headers }), (response) => response.text)
   const twice = (url) => Effect.all([text(url), text(url)])
+  const secondStatus = (url) =>
+    Effect.map(Effect.andThen(text(url), client.get(url)), ({ headers }) => headers["cache-status"].split("; ttl")[0])
   return yield* Effect.all({
     together: Effect.all([text("/teas"), text("/teas"), text("/teas")], { concurrency: "unbounded" }),
     hit: text("/teas"),
     keys: Effect.forEach(["ada", "bob", "ada"], (user) => text("/teas", { "x-token": user })),
     afterPost: Effect.andThen(text("/teas", {}, "post"), twice("/teas")),
-    confirmed: twice("/validated"),
+    confirmed: secondStatus("/validated"),
     redirected: twice("/moved"),
     otherOrigin: twice(`${globalThis.otherOrigin}/prices`),
-    validatedElsewhere: twice(`${globalThis.otherOrigin}/validated`)
+    validatedElsewhere: secondStatus(`${globalThis.otherOrigin}/validated`)
   })
 })
 

@@ -1,12 +1,12 @@
 /** Options, and stores that are broken or closed. */
 import { Effect, Exit, Option } from "effect"
-import { Store, TTLStore } from "effect-cache-store"
+import { NullStore, Store, TTLStore } from "effect-cache-store"
 import * as HttpCache from "effect-cache-store/HttpCache"
 import { expect } from "vitest"
 import { defectOf } from "../../src/internal/runtime/testing.js"
-import { makeLatch } from "./major.js"
+import { HttpServerRequest, makeLatch } from "./major.js"
 import { rule } from "./rule.js"
-import { holding, numbered, overNode, siteOn, textsOf } from "./site.js"
+import { holding, numbered, overNode, overWeb, siteOn, textsOf } from "./site.js"
 
 const site = siteOn(overNode, TTLStore.make)
 const messageOf = (effect) =>
@@ -80,4 +80,18 @@ rule("no credential and no unstored response reaches the store", function* () {
 rule("a normalizeUrl that gives no URL is a defect that names it", function* () {
   const { cache } = yield* site(numbered(), { normalizeUrl: (url) => url.href })
   expect(yield* messageOf(cache.invalidate("/"))).toContain("the result of normalizeUrl must be a URL")
+})
+
+rule("inside Store.bypass a request neither reads nor stores, and an unsafe one still invalidates", function* () {
+  const outer = (app) =>
+    Effect.flatMap(HttpServerRequest.HttpServerRequest, ({ headers }) => (headers.preview ? Store.bypass(app) : app))
+  const { text } = yield* siteOn(overWeb, TTLStore.make)(numbered(), { outer })
+  const preview = (method) => text("/", { preview: "1" }, { method })
+  const texts = [preview("GET"), text(), preview("GET"), text(), preview("PUT"), text()]
+  expect(yield* Effect.all(texts)).toEqual(["1", "2", "3", "2", "4", "5"])
+})
+
+rule("on a NullStore, every request is rendered", function* () {
+  const { ask, text } = yield* siteOn(overWeb, NullStore.make)(numbered())
+  expect([yield* text(), yield* ask()]).toMatchObject(["1", { text: "2", report: "pages; fwd=uri-miss" }])
 })

@@ -53,6 +53,8 @@ export interface NamespaceHandle {
    * does not wait, and has none.
    */
   joinOrStart(job: Job, request: Request, onJoin: () => void): Effect.Effect<Outcome | undefined>
+  /** Whether the fiber is inside `Store.bypass`. */
+  isBypassed(fiber: AnyFiber): boolean
   /** The key's entry as this fiber may see it, inside its transaction or inheriting compute. Call it in that step. */
   readForCaller(fiber: AnyFiber, lookup: Lookup): Effect.Effect<Entry | undefined, StoreError>
   /** Tells the fiber's inheriting compute what a read that began at `askedAt` used. It cannot build on `undefined`. */

@@ -3,7 +3,7 @@ import { tmpdir } from "node:os"
 import { join } from "node:path"
 import { NodeFileSystem } from "@effect/platform-node"
 import { Effect } from "effect"
-import { LRUStore } from "effect-cache-store"
+import { LRUStore, NullStore } from "effect-cache-store"
 import * as FileStore from "effect-cache-store/layers/FileStore"
 import { describe, expect } from "vitest"
 import { mapStore } from "../../support/backends.js"
@@ -38,6 +38,16 @@ const fileStore = () =>
   )
 
 describe("files", () => sharing({ rule, service: serviceOn(clients.fetch, fileStore) }))
+
+rule("on a NullStore, every request makes its own call", function* () {
+  const handler = gated(1, numbered())
+  const { ask, begin, called, text } = yield* serviceOn(clients.fetch, NullStore.make)(handler)
+  const first = yield* begin()
+  yield* called(1)
+  expect(yield* ask()).toMatchObject({ text: "2", report: "api; fwd=uri-miss" })
+  yield* handler.open
+  expect([...(yield* textsOf([first])), yield* text()]).toEqual(["1", "3"])
+})
 
 describe("a broken store", () => {
   const service = serviceOn(clients.fetch, () => mapStore(() => Effect.fail(new Error("down"))))

@@ -142,6 +142,19 @@ export const sharing = ({ rule, service }) => {
     expect([yield* page, yield* page]).toEqual(["1", "2"])
   })
 
+  rule("inside Store.bypass a request neither reads nor stores, and an unsafe one still invalidates", function* () {
+    const { text } = yield* service(numbered())
+    const texts = [
+      Store.bypass(text()),
+      text(),
+      Store.bypass(text()),
+      text(),
+      Store.bypass(text("/", {}, "put")),
+      text()
+    ]
+    expect(yield* Effect.all(texts)).toEqual(["1", "2", "3", "2", "4", "5"])
+  })
+
   rule("a transaction sees its own write, and what it reads is not kept past it", function* () {
     const { text } = yield* service(numbered())
     yield* text()

@@ -91,6 +91,10 @@ export class EngineHandle implements NamespaceHandle, OpenNamespace {
     return forgetLocally(this, tags)
   }
 
+  isBypassed(fiber: AnyFiber): boolean {
+    return isWatched(fiber) && surroundingsOf(fiber)?.isBypassed === true
+  }
+
   readForCaller(fiber: AnyFiber, lookup: Lookup): Effect.Effect<Entry | undefined, StoreError> {
     return Effect.map(allFound(readEntries(this, fiber, surroundingsOf(fiber), [lookup], true)), ([entry]) => entry)
   }

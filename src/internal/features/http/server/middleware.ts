@@ -50,7 +50,8 @@ const slotsByApi = (store: Store, settings: Settings, ownApi: object | undefined
 }
 
 const middleware = (store: Store, settings: Settings, ownApi: object | undefined, isUsable: boolean): Middleware => {
-  const { namespace } = handleOf(store)
+  const handle = handleOf(store)
+  const { namespace } = handle
   const identity = namespace.path + settings.keyPrefix
   const replacer = new Replacer(store, SLOT_LIFETIME)
   const responder = new Responder(settings.label)
@@ -88,7 +89,8 @@ const middleware = (store: Store, settings: Settings, ownApi: object | undefined
     return withFiber<HttpServerResponse, E, R | HttpServerRequest>((fiber) => {
       const request = serviceOf(fiber, HttpServerRequest) as HttpServerRequest
       const { method } = request
-      if (!isLookedUp(method) || !isUsable || needsTheApp(unwatched(request))) return passOn(request)
+      const isOff = !isUsable || handle.isBypassed(fiber)
+      if (!isLookedUp(method) || isOff || needsTheApp(unwatched(request))) return passOn(request)
       if (isMisplaced || serviceOf(fiber, Enclosing)?.includes(identity)) {
         return provideView(app, request, viewOf(request, shownOf(unwatched(request), settings)))
       }

@@ -8,19 +8,22 @@ import { pathToFileURL } from "node:url"
 import { transformSync } from "esbuild"
 import { ENTRIES, examplesIn } from "./examples.js"
 import { ROOT } from "./mirror.js"
-import { attempt, run, runNode } from "./run.js"
+import { run, runNode } from "./run.js"
 
 const { exports } = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"))
 const SUBPATHS = Object.keys(exports)
   .filter((path) => path.startsWith("./v4"))
   .map((path) => path.slice("./v4".length))
-const NEEDS_A_PEER = { 3: /Redis|Memcached|Conformance|Http/, 4: /Redis|Memcached|Conformance/ }
+const NEEDS_A_PEER = { 3: /Redis|Memcached|Conformance|Http|Sql/, 4: /Redis|Memcached|Conformance/ }
 
 /** As `Promise.all`, but nothing is still running when it fails. */
 const allDone = async (promises) => {
   await Promise.allSettled(promises)
   await Promise.all(promises)
 }
+
+/** `npx` would take longer to start than most of these take to run. */
+const runBin = (cwd, name, ...args) => run(join(cwd, "node_modules/.bin", name), args, { cwd })
 
 const install = (cwd, ...packages) =>
   run("npm", ["install", "--no-audit", "--no-fund", "--prefer-offline", ...packages], { cwd })
@@ -37,22 +40,21 @@ const useRightEntries = async (cwd, major) => {
   await runNode(["--input-type=commonjs", "-e", `require("${ENTRIES[major]}")`], { cwd })
 
   writeFileSync(join(cwd, "log.csv"), "time,key\n1,a\n2,b\n3,a\n4,a\n")
-  const replay = ["--no", "--", "effect-cache-store", "replay", "log.csv", "--store", "lru", "--size", "2", "--json"]
-  const rows = JSON.parse(await run("npx", replay, { cwd }))
+  const replay = ["replay", "log.csv", "--store", "lru", "--size", "2", "--json"]
+  const rows = JSON.parse(await runBin(cwd, "effect-cache-store", ...replay))
   assert.deepEqual(rows, [{ store: "lru", size: 2, requests: 4, hitRatio: 0.5 }])
 }
 
 /** None of the entries' other peers is installed, which must not be what the error speaks of. */
 const useWrongEntries = async (cwd, major) => {
-  for (const path of SUBPATHS) {
-    const entry = ENTRIES[major === 3 ? 4 : 3] + path
-    const { failed, stderr } = await attempt(process.execPath, ["--input-type=module", "-e", `import "${entry}"`], {
-      cwd
-    })
-    assert.ok(failed, `${entry} loads on Effect ${major}`)
-    const [message] = /^\w*Error.*/m.exec(stderr)
+  const entries = SUBPATHS.map((path) => ENTRIES[major === 3 ? 4 : 3] + path)
+  const script = `
+    for (const entry of ${JSON.stringify(entries)})
+      console.log(await import(entry).then(() => "it loads", ({ message }) => message.split("\\n")[0]))`
+  const messages = (await runNode(["--input-type=module", "-e", script], { cwd })).split("\n")
+  for (const [at, path] of SUBPATHS.entries()) {
     const advice = `on-effect-${major}-import/${ENTRIES[major]}${path || "/index"}.js`
-    assert.ok(message.includes(advice), `${entry}: ${message}`)
+    assert.ok(messages[at].includes(advice), `${entries[at]} on Effect ${major}: ${messages[at]}`)
   }
 }
 
@@ -75,8 +77,8 @@ const checkTarball = async () => {
   const packed = await run("npm", ["pack", "--silent", "--pack-destination", scratch], { cwd: ROOT })
   const tarball = join(scratch, packed.trim())
   await allDone([
-    run("npx", ["--no", "--", "publint", "--strict", tarball], { cwd: ROOT }),
-    run("npx", ["--no", "--", "attw", "--profile", "esm-only", "--format", "ascii", tarball], { cwd: ROOT }),
+    runBin(ROOT, "publint", "--strict", tarball),
+    runBin(ROOT, "attw", "--profile", "esm-only", "--format", "ascii", tarball),
     ...[4, 3].map((major) => checkInstall("tarball", tarball, major))
   ])
 }

@@ -1,15 +1,12 @@
-import { createKeyv } from "@keyv/redis"
-import { BentoCache, bentostore } from "bentocache"
-import { redisDriver } from "bentocache/drivers/redis"
-import { createCache } from "cache-manager"
+/** Small values on Redis: the time of a hit and a miss, and the CPU time of a `set` and of an object as the key. */
 import { Effect } from "effect"
 import * as RedisStore from "effect-cache-store/layers/RedisStore"
-import { Redis } from "ioredis"
+import { mapValues, redisNanos, reportCpu } from "../cpu.js"
 import { chooser, inEffect, inPromises, keysOf, race, report, suite } from "../measure.js"
+import { openClient, openPeers, url } from "../redisPeers.js"
 
 const CALLERS = 64
 const CALLS = CALLERS * 200
-const TTL_MILLIS = 3_600_000
 const VALUE = "x".repeat(250)
 /** As JSON, this is 250 bytes too. */
 const ROW = {
@@ -22,7 +19,6 @@ const ROW = {
 }
 
 const callback = Effect.callback ?? Effect.async
-const url = process.env.REDIS_URL
 const keys = keysOf(10_000)
 const next = chooser(keys)
 
@@ -42,23 +38,11 @@ await suite(function* () {
   let value = VALUE
   const factory = async () => value
   const compute = Effect.sync(() => value)
-  const store = yield* RedisStore.make({ url })
-  const manager = createCache({ stores: [createKeyv(url, { namespace: "manager" })], ttl: TTL_MILLIS })
-  const bento = new BentoCache({
-    default: "redis",
-    stores: { redis: bentostore().useL2Layer(redisDriver({ connection: new Redis(url) })) }
-  })
-  yield* Effect.addFinalizer(() => Effect.promise(() => Promise.all([manager.disconnect(), bento.disconnectAll()])))
+  const store = yield* RedisStore.make({ url, timeout: "1 minute" })
+  const [client, caches] = [yield* openClient, yield* openPeers]
 
   const ours = (key) => store.getOrCompute(key, compute, "1 hour")
-  const peers = {
-    "cache-manager": (key) => manager.wrap(key, factory),
-    bentocache: (key) => bento.getOrSet({ key, factory, ttl: TTL_MILLIS })
-  }
-  const client = yield* Effect.acquireRelease(
-    Effect.sync(() => new Redis(url)),
-    (client) => Effect.sync(() => client.disconnect())
-  )
+  const peers = mapValues(caches, (cache) => (key) => cache.getOrCompute(key, factory))
   yield* Effect.promise(() => client.mset(keys.flatMap((key) => [key, VALUE])))
   const bare = bareReader(client)
   let serial = 0
@@ -67,15 +51,14 @@ await suite(function* () {
       race(count, {
         ...others,
         ours: inEffect(count, () => ours(key()), CALLERS),
-        ...Object.fromEntries(
-          Object.entries(peers).map(([name, call]) => [name, inPromises(count, () => call(key()), CALLERS)])
-        )
+        ...mapValues(peers, (call) => inPromises(count, () => call(key()), CALLERS))
       })
     )
   const compareHits = function* (keys, others) {
     const before = yield* store.stats
-    for (const key of keys)
-      yield* Effect.all([ours(key), ...Object.values(peers).map((call) => Effect.promise(() => call(key)))])
+    const fill = (key) =>
+      Effect.all([ours(key), ...Object.values(peers).map((call) => Effect.promise(() => call(key)))])
+    yield* Effect.forEach(keys, fill, { concurrency: CALLERS, discard: true })
     const nanos = yield* compare(CALLS, chooser(keys), others)
     const { computes, storeErrors } = yield* store.stats
     if (computes - before.computes !== keys.length || storeErrors > 0) throw new Error("not every read was a hit")
@@ -92,4 +75,25 @@ await suite(function* () {
   if ((yield* store.stats).storeErrors > 0) throw new Error("not every miss was stored")
   value = ROW
   rows("hit of an object", yield* compareHits(keys.map((key) => `row:${key}`)))
+
+  const count = 4 * CALLERS
+  const compareCpu = (work, ours, theirs) =>
+    reportCpu(
+      count,
+      { [`Redis ${work}, 64 callers, CPU time`]: inEffect(count, ours, CALLERS) },
+      mapValues(caches, (cache) => inPromises(count, () => theirs(cache), CALLERS)),
+      redisNanos(client)
+    )
+  yield* compareCpu(
+    "set",
+    () => store.set(next(), ROW, "1 hour"),
+    (cache) => cache.set(next(), ROW)
+  )
+  // The peers take only text, so their callers write the key as JSON. Warming up fills these few keys.
+  const query = () => ({ id: serial++ % count, locale: "en", currency: "EUR" })
+  yield* compareCpu(
+    "hit, object key",
+    () => ours(query()),
+    (cache) => cache.getOrCompute(JSON.stringify(query()), factory)
+  )
 })

@@ -1,7 +1,7 @@
 /** Pages and rows on Redis, in CPU time of the process and the server together. `VALUES=rows` picks some by name. */
 import { Effect, Schema } from "effect"
 import * as RedisStore from "effect-cache-store/layers/RedisStore"
-import { raceCpu, redisNanos } from "../cpu.js"
+import { MISSED, mapValues, missed, redisNanos, reportCpu } from "../cpu.js"
 import { inEffect, inPromises, report, suite } from "../measure.js"
 import { openClient, openPeers, url } from "../redisPeers.js"
 import { pageOf, rowsOf, wideRow } from "../values.js"
@@ -33,12 +33,9 @@ const WORKS = [
   { name: "A 2 kB row with Dates", value: wideRow(), callers: 64, schema: WideRow }
 ].filter(({ name }) => name.includes(process.env.VALUES ?? ""))
 
-const missed = () => Promise.reject(new Error("not every read was a hit"))
-const MISSED = Effect.promise(missed)
-
 await suite(function* () {
   const client = yield* openClient
-  const peers = Object.entries(yield* openPeers)
+  const peers = yield* openPeers
   const plain = yield* RedisStore.make({ url, timeout: "1 minute" })
   const packing = yield* RedisStore.make({ url, timeout: "1 minute", compress: true })
 
@@ -52,17 +49,18 @@ await suite(function* () {
     let serial = 0
     // Callers that overlap have different keys, so that no cache can share one read among them.
     const key = () => `value:${serial++ % count}`
-    const compare = function* (call, ours, theirs) {
-      const subjects = Object.fromEntries([
-        ...Object.entries(stores).map(([how, store]) => [how, inEffect(count, () => ours(store), callers)]),
-        ...peers.map(([peer, cache]) => [peer, inPromises(count, () => theirs(cache), callers)])
-      ])
-      const nanos = yield* Effect.promise(() => raceCpu(count, subjects, redisNanos(client)))
-      const [[peer]] = peers.toSorted(([a], [b]) => nanos[a] - nanos[b])
-      for (const how of Object.keys(stores)) {
-        report({ work: `${name}${how}: ${call}`, peer, ours: nanos[how] / 1e3, theirs: nanos[peer] / 1e3, unit: "µs" })
-      }
-    }
+    const compare = (call, ours, theirs) =>
+      reportCpu(
+        count,
+        Object.fromEntries(
+          Object.entries(stores).map(([how, store]) => [
+            `${name}${how}: ${call}`,
+            inEffect(count, () => ours(store), callers)
+          ])
+        ),
+        mapValues(peers, (cache) => inPromises(count, () => theirs(cache), callers)),
+        redisNanos(client)
+      )
     yield* compare(
       "set",
       (store) => store.set(key(), value, "1 hour"),

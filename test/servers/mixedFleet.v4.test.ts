@@ -22,10 +22,28 @@ const PAIRS = VERSIONS.slice(1).flatMap((version) => {
   ]
 })
 
+const RELEASES = VERSIONS.filter((version) => !TODAYS_VERSIONS.includes(version))
+
+/** One for each kind of text in format 2. Random bytes do not pack. */
+const LARGE = {
+  packed: "<p>é</p>\r\n".repeat(2000),
+  text: randomBytes(9000).toString("base64"),
+  tree: [{ at: new Date(1), bytes: new Uint8Array(randomBytes(9000)) }]
+}
+
 const keysOf = (...versions) =>
   Object.keys(KEYS)
     .filter((name) => !versions.some((version) => lackedBy(version).includes(name)))
     .map((name) => `<${name}>`)
+
+/**
+ * Once two versions read each other's entries, they give every key the same id. From there on only the id's form
+ * matters, so these stand for all keys.
+ */
+const KEYS_OF_EACH_FORM = [
+  ...["<string>", "<empty string>", "<awkward string>", "<long string>", "<object>"],
+  ...["<integer>", "<fraction>", "<negative zero>", "<Infinity>"]
+]
 
 const each = async (keys, call) =>
   Object.fromEntries(await Promise.all(keys.map(async (key) => [key, await call(key)])))
@@ -64,7 +82,8 @@ const startComputing = async (member, keys, command = "ask") => {
 }
 
 describe.each(Object.entries({ Redis, Memcached }))("on %s", (_, store) => {
-  const members = useFleet(store)
+  // Only large values are packed, and a release passes over the option.
+  const members = useFleet({ ...store, compress: true })
 
   it("each member runs the version that it stands for", async () => {
     expect(await Promise.all(VERSIONS.map((version) => members[version].call("version")))).toEqual(
@@ -72,10 +91,11 @@ describe.each(Object.entries({ Redis, Memcached }))("on %s", (_, store) => {
     )
   })
 
-  describe.each(PAIRS)("%s and %s, with every kind of key", (first, second) => {
-    const keys = keysOf(first, second)
+  describe.each(PAIRS)("%s and %s", (first, second) => {
+    const keys = KEYS_OF_EACH_FORM
 
-    it("the second reads the first's entries", async () => {
+    it("the second reads the first's entries, with every kind of key", async () => {
+      const keys = keysOf(first, second)
       const valueFor = (key) => ({ key, by: first, for: second, at: new Date(7), bytes: new Uint8Array([7]) })
       await each(keys, (key) => members[first].call("set", key, valueFor(key), tagged(key)))
       await expectToHold(members[second], keys, valueFor)
@@ -114,7 +134,7 @@ describe.each(Object.entries({ Redis, Memcached }))("on %s", (_, store) => {
   describe.each(PAIRS.filter(([builder]) => builder !== FIRST_VERSION))(
     "an entry that inherits on %s",
     (builder, other) => {
-      const keys = keysOf(builder, other)
+      const keys = KEYS_OF_EACH_FORM
       const inheritorsIn = (version) => each(keys, (key) => members[version].call("getInheritor", key))
       const ways = other === FIRST_VERSION ? ["invalidateTags", "purge"] : Object.keys(WAYS)
 
@@ -142,30 +162,18 @@ describe.each(Object.entries({ Redis, Memcached }))("on %s", (_, store) => {
       })
     }
   )
-})
 
-const RELEASES = VERSIONS.filter((version) => !TODAYS_VERSIONS.includes(version))
-
-describe.each(Object.entries({ Redis, Memcached }))("entries in format 2, on %s", (_, store) => {
-  // A release passes over the option.
-  const members = useFleet({ ...store, compress: true })
-  const large = {
-    packed: "<p>é</p>\r\n".repeat(2000),
-    text: randomBytes(9000).toString("base64"),
-    tree: [{ at: new Date(1), bytes: new Uint8Array(randomBytes(9000)) }]
-  }
-  const keys = Object.keys(large)
-  const storeLarge = (member) => each(keys, (key) => member.call("set", key, large[key], tagged(key)))
-
-  describe.each(RELEASES)("%s", (release) => {
+  describe.each(RELEASES)("%s, beside entries in format 2,", (release) => {
+    const keys = Object.keys(LARGE)
+    const storeLarge = (member) => each(keys, (key) => member.call("set", key, LARGE[key], tagged(key)))
     const today = TODAYS_VERSIONS.find((other) => majorOf(other) !== majorOf(release))
 
     it("misses them, and what it computes in their place is read by all", async () => {
       await storeLarge(members[today])
-      for (const version of TODAYS_VERSIONS) await expectToHold(members[version], keys, (key) => large[key])
+      for (const version of TODAYS_VERSIONS) await expectToHold(members[version], keys, (key) => LARGE[key])
       await expectToHold(members[release], keys, () => null)
-      await each(keys, (key) => members[release].call("answer", key, large[key], tagged(key)))
-      for (const version of VERSIONS) await expectToHold(members[version], keys, (key) => large[key])
+      await each(keys, (key) => members[release].call("answer", key, LARGE[key], tagged(key)))
+      for (const version of VERSIONS) await expectToHold(members[version], keys, (key) => LARGE[key])
       expect((await members[release].call("stats")).storeErrors).toBe(0)
     })
 
@@ -183,10 +191,10 @@ describe.each(Object.entries({ Redis, Memcached }))("entries in format 2, on %s"
       old.computing.length = 0
       const answers = each(keys, (key) => old.call("ask", key, tagged(key)))
       await waitFor("it computes", () => old.computing.length === keys.length)
-      await expectToHold(members[today], keys, (key) => large[key])
+      await expectToHold(members[today], keys, (key) => LARGE[key])
       await storeLarge(members[today])
       await Promise.all([answers, each(keys, (key) => old.call("release", key, "old"))])
-      await expectToHold(members[today], keys, (key) => large[key])
+      await expectToHold(members[today], keys, (key) => LARGE[key])
     })
   })
 })
@@ -195,7 +203,7 @@ describe("with tiers over Redis", () => {
   const members = useFleet({ ...Redis, tiered: { localTtl: "1 hour" } })
 
   it.each(PAIRS)("a tier on %s drops what %s invalidates, and no more", async (first, second) => {
-    const [tier, keys] = [members[first], keysOf(first, second)]
+    const [tier, keys] = [members[first], KEYS_OF_EACH_FORM]
     const holdsAll = async (keys, holds) => Object.values(await each(keys, holds)).every(Boolean)
     for (const [way, [invalidate, after]] of Object.entries(WAYS)) {
       const copied = [...keys, "bystander"]

@@ -20,6 +20,13 @@ const stores = {
   files: { directory }
 }
 
+/** Every version reads what today's wrote, and the other way round. Today's write to every store, a release to one. */
+const CASES = VERSIONS.flatMap((writer, at) =>
+  TODAYS_VERSIONS.includes(writer)
+    ? VERSIONS.map((reader, other) => [writer, reader, at + other])
+    : TODAYS_VERSIONS.map((reader) => [writer, reader, at])
+).map(([writer, reader, turn]) => [writer, reader, Object.keys(stores)[turn % 3]])
+
 const children = {}
 const answerOf = (child) =>
   new Promise((resolve, reject) => {
@@ -33,7 +40,8 @@ beforeAll(async () => {
   const start = async (name) => {
     children[name] = await forkOn(name, "test/values/peer.ts", { name, count: COUNT, stores })
     await answerOf(children[name])
-    await ask(name, { command: "write" })
+    const read = new Set(CASES.filter(([writer]) => writer === name).map(([, , store]) => store))
+    for (const store of read) await ask(name, { command: "write", store })
   }
   await Promise.all(VERSIONS.map(start))
 }, SETUP_MILLIS)
@@ -80,15 +88,10 @@ it("the generated values have every type among them", () => {
   expect(new Set(RECIPES.flatMap(kindsIn))).toEqual(new Set(ALL_KINDS))
 })
 
-/** Every version reads what today's wrote, and the other way round. */
-const PAIRS = VERSIONS.flatMap((writer) => VERSIONS.map((reader) => [writer, reader])).filter((pair) =>
-  pair.some((version) => TODAYS_VERSIONS.includes(version))
-)
-
-it.each(PAIRS.map((pair, at) => [...pair, Object.keys(stores)[at % 3]]))(
+it.each(CASES)(
   "what %s wrote comes back equal on %s, or is a miss if there is no such type (%s)",
   async (writer, reader, store) => {
-    const found = await ask(reader, { command: "read", writer, major: majorOf(writer), only: store })
-    expect(found[store]).toEqual(expected(writer, reader))
+    const found = await ask(reader, { command: "read", writer, major: majorOf(writer), store })
+    expect(found).toEqual(expected(writer, reader))
   }
 )

@@ -98,6 +98,48 @@ describe("large values", () => {
   })
 })
 
+describe("a list of rows", () => {
+  const rowsWith = (odd, at = 5) => range(10).map((id) => (id === at ? odd : { id, at: new Date(id) }))
+  const isTable = (rows) => encodeValue([rows, PADDING]).includes('"Table"')
+  const expectBack = (rows) => expect(showGraph(copyOf([rows, PADDING])[0])).toBe(showGraph(rows))
+
+  it("is a table if its rows are alike, whatever their cells hold", () => {
+    const tables = VALUES.slice(0, RUNS / 3).map((at) => rowsWith({ id: 5, at }))
+    tables.push(range(10).map(() => ({ none: Option.none(), inner: rowsWith({ id: undefined, at: 1n }) })))
+    tables.forEach(expectBack)
+    expect(tables.filter(isTable).length).toBeGreaterThan(tables.length / 2)
+    expect(isTable(tables.at(-1))).toBe(true)
+  })
+
+  it.each([
+    ["lacks a property", { id: 1 }],
+    ["has one more", { id: 1, at: 2, more: 3 }],
+    ["has them in another order", { at: 1, id: 2 }],
+    ["hides one", Object.defineProperty({ id: 1 }, "at", { value: 2 })],
+    ["has no prototype", Object.assign(Object.create(null), { id: 1, at: 2 })],
+    ["is null", null]
+  ])("comes back when a row %s", (_, odd) => {
+    for (const at of [0, 5, 9]) expectBack(rowsWith(odd, at))
+  })
+
+  it.each(["{}", '{"__proto__":{"a":1}}', '{"constructor":1}', '{"7":1}', '{"toJSON":1}'])(
+    "comes back when each row is %s",
+    (row) => expectBack(range(10).map(() => JSON.parse(row)))
+  )
+
+  it("keeps a row that is reached twice as one", () => {
+    const [twice, beside, cyclic] = range(3).map(() => rowsWith({ id: 1, at: 2 }))
+    twice[0] = twice[5]
+    cyclic[0].at = cyclic[1]
+    for (const value of [twice, [beside[0], beside], [beside, beside[0]], cyclic]) expectBack(value)
+  })
+
+  it("is refused if a row is not plain", () => {
+    expect(() => copyOf([rowsWith({ id: 1, at: 2, [Symbol()]: 3 }), PADDING])).toThrow("not plain")
+    expect(() => copyOf([rowsWith(Object.assign(new (class Row {})(), { id: 1, at: 2 })), PADDING])).toThrow("Row")
+  })
+})
+
 describe("an array's named properties", () => {
   const named = (array, fields) => Object.defineProperties(array, Object.getOwnPropertyDescriptors(fields))
   const arrays = () => [
@@ -131,7 +173,7 @@ describe("forged values", () => {
   const WORDS = [
     ...["__proto__", "constructor", "prototype", "length", "value", "zone", "_tag", "polluted", "undefined", "Number"],
     ...["Date", "Map", "Set", "null", "Array", "Effect", "Entries", "View", "Bytes", "Buffer", "Utf8", "ArrayBuffer"],
-    ...["Some", "None", "Struct", "Tuple", "BigDecimal", "DateTime", "Function", "Object", "RegExp", "BigInt"]
+    ...["Some", "None", "Struct", "Tuple", "BigDecimal", "DateTime", "Function", "Object", "RegExp", "BigInt", "Table"]
   ]
   const forgery = fc.oneof(
     fc.constantFrom(...WORDS, null, 0.5, 2 ** 31, 2 ** 32 - 1),
@@ -161,6 +203,8 @@ describe("forged values", () => {
 
   it("are refused or are data, and change no prototype", () => {
     const texts = [...VALUES, ...GRAPHS].flatMap((value) => [encodeValue([value]), encodeValue([value, PADDING])])
+    const tables = VALUES.map((cell) => encodeValue([range(8).map((id) => ({ id, cell: id ? 0 : cell })), PADDING]))
+    texts.push(...tables)
     const edits = fc.array(fc.tuple(fc.nat(), forgery), { minLength: 1, maxLength: 3 })
     const before = snapshot()
     const outcomes = { refused: 0, read: 0 }
@@ -199,6 +243,10 @@ describe("forged values", () => {
     'J[[0],[0,4294967295,"undefined"]]',
     'J[{"a":["Some",0]},["a","Effect","a",["value","undefined"]]]',
     'J[4000000000,"Bytes"]',
+    'J[[["__proto__"],{"polluted":1}],"Table"]',
+    'J[[["1000"],0],"Table"]',
+    'J[[[],0],"Table"]',
+    'J[[["a","b"],0],"Table"]',
     "J[1]"
   ])("%s is refused", (text) => {
     expect(() => decodeValue(text)).toThrow()

@@ -26,3 +26,10 @@ export const LARGE_SAMPLES = {
   },
   named: Object.assign([{ id: 1 }], { count: 1 })
 }
+
+export const TABLE_SAMPLE = range(200).map((id) => ({
+  id,
+  name: `row ${id}`,
+  at: id === 50 ? null : new Date(id),
+  note: id < 100 ? Option.none() : Option.some(id)
+}))

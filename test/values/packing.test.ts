@@ -12,7 +12,7 @@ import { formatRecord, parseRecord } from "../../src/internal/remote/records/rec
 import { scopedTest } from "../../src/internal/runtime/testing.js"
 import { mapStore } from "../support/backends.js"
 import { showGraph } from "./graphs.js"
-import { LARGE_SAMPLES, pageOf } from "./largeSamples.js"
+import { LARGE_SAMPLES, pageOf, TABLE_SAMPLE } from "./largeSamples.js"
 
 const [SMALL, LARGE] = [pageOf(30), pageOf(3000)]
 const forge = (length, bytes) => `Z${length} ${deflateSync(bytes).toString("base64")}`
@@ -88,14 +88,19 @@ scopedTest("a record with a right checksum and a value that does not decode is a
   })
 )
 
+const openFixture = (name) => {
+  const fixture = JSON.parse(readFileSync(new URL(`../fixtures/format-2/${name}.json`, import.meta.url), "utf8"))
+  return mapStore(undefined, new Map(Object.entries(fixture)))
+}
+
 scopedTest("what format 2 first stored is read, packed or not", () =>
   Effect.gen(function* () {
-    const fixture = JSON.parse(readFileSync(new URL("../fixtures/format-2/backend.json", import.meta.url), "utf8"))
-    const store = yield* mapStore(undefined, new Map(Object.entries(fixture)))
+    const store = yield* openFixture("backend")
     for (const space of ["plain", "packed"]) {
       for (const [key, value] of Object.entries(LARGE_SAMPLES)) {
         expect(showGraph(Option.getOrUndefined(yield* store.namespace(space).get(key))), key).toBe(showGraph(value))
       }
     }
+    yield* holds(yield* openFixture("table"), "table", TABLE_SAMPLE)
   })
 )

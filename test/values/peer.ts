@@ -1,5 +1,5 @@
 /**
- * A process that writes the generated values to some stores, or says how it finds those of other processes. It runs on
+ * A process that writes the generated values to a store, or says how it finds those of other processes. It runs on
  * either major of Effect and on each release, so it uses only the package's public modules.
  */
 import { NodeFileSystem } from "@effect/platform-node"
@@ -14,6 +14,7 @@ import { show } from "./show.js"
 const { name, count, stores } = JSON.parse(process.argv[2])
 const PADDING = "p".repeat(8192)
 const TTL = "10 minutes"
+const [RECIPES, LARGE_RECIPES, SCHEMA_RECIPES] = [recipes(count), recipes(count / 4), recipesWithSchemas(count)]
 
 const open = (options) => {
   if (options.directory) return Effect.provide(FileStore.make(options), NodeFileSystem.layer)
@@ -22,10 +23,10 @@ const open = (options) => {
 
 /** The entries of a writer on `major`, as `[namespace, key, value]`. */
 const entriesOf = (store, major) => ({
-  values: recipes(count).map((recipe, at) => [store.namespace("values"), at, valueFrom(recipe, major)]),
-  large: recipes(count / 4).map((recipe, at) => [store.namespace("large"), at, [valueFrom(recipe, major), PADDING]]),
-  keys: recipes(count).map((recipe, at) => [store.namespace("keys"), [at, valueFrom(recipe, major)], at]),
-  schemas: recipesWithSchemas(count).map((recipe, at) => [
+  values: RECIPES.map((recipe, at) => [store.namespace("values"), at, valueFrom(recipe, major)]),
+  large: LARGE_RECIPES.map((recipe, at) => [store.namespace("large"), at, [valueFrom(recipe, major), PADDING]]),
+  keys: RECIPES.map((recipe, at) => [store.namespace("keys"), [at, valueFrom(recipe, major)], at]),
+  schemas: SCHEMA_RECIPES.map((recipe, at) => [
     store.namespace(`schema ${at}`, { schema: schemaFrom(recipe) }),
     at,
     valueFrom(recipe, major)
@@ -48,19 +49,17 @@ const COMMANDS = {
 const mapValues = (object, map) =>
   Effect.all(Object.fromEntries(Object.entries(object).map(([key, value]) => [key, map(value)])))
 
-const run = ({ command, writer = name, major = MAJOR, only }) =>
-  mapValues(only ? { [only]: stores[only] } : stores, (options) =>
-    Effect.flatMap(open(options), (store) =>
-      mapValues(entriesOf(store.namespace(writer), major), (entries) =>
-        Effect.forEach(
-          entries,
-          (entry) =>
-            Effect.matchCause(
-              Effect.suspend(() => COMMANDS[command](...entry)),
-              { onSuccess: (outcome) => outcome, onFailure: () => "refused" }
-            ),
-          { concurrency: 16 }
-        )
+const run = ({ command, writer = name, major = MAJOR, store }) =>
+  Effect.flatMap(open(stores[store]), (opened) =>
+    mapValues(entriesOf(opened.namespace(writer), major), (entries) =>
+      Effect.forEach(
+        entries,
+        (entry) =>
+          Effect.matchCause(
+            Effect.suspend(() => COMMANDS[command](...entry)),
+            { onSuccess: (outcome) => outcome, onFailure: () => "refused" }
+          ),
+        { concurrency: 16 }
       )
     )
   )

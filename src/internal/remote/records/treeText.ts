@@ -3,7 +3,9 @@
  * The engine's own JSON then does nearly all the work, both ways. Only a tree can be written so: no object may be
  * reached twice.
  */
+import * as Option from "effect/Option"
 import { builtInName, isList } from "../../data/builtIns.js"
+import { fromTable, toTable } from "./table.js"
 import { asList, malformed, reduce, revive } from "./valueTypes.js"
 
 /**
@@ -90,7 +92,8 @@ class TreeWriter {
   }
 
   private object(value: object, depth: number): unknown {
-    if (depth > MAX_DEPTH || this.isRepeated(value)) throw NOT_A_TREE
+    // There is only one `None`, so it comes back shared however it is written.
+    if (depth > MAX_DEPTH || (this.isRepeated(value) && value !== Option.none())) throw NOT_A_TREE
     const name = builtInName(value)
     // A number is several times as fast to write and to read as a date's text.
     const millis = name === "Date" ? (value as Date).getTime() : Number.NaN
@@ -106,8 +109,17 @@ class TreeWriter {
     return Object.getPrototypeOf(value) === null ? this.typed("null", json) : json
   }
 
-  private list(list: Array<unknown>, depth: number): Array<unknown> {
+  private list(list: Array<unknown>, depth: number): unknown {
     if (!isList(list)) throw NOT_A_TREE
+    const table = toTable(list)
+    if (table === undefined) return this.items(list, depth)
+    if (list.some((row) => this.isRepeated(row))) throw NOT_A_TREE
+    // The limits are on the value's size, whichever way it is written.
+    this.length += list.length * table[0].join().length
+    return this.typed("Table", this.items(table, depth + 1))
+  }
+
+  private items(list: Array<unknown>, depth: number): Array<unknown> {
     let copy = list
     let patches: Array<number | Patch> | undefined
     for (let at = 0; at < list.length; at++) {
@@ -173,6 +185,8 @@ const make = (type: unknown, json: unknown): unknown => {
       return typeof json === "string" ? new TextEncoder().encode(json).buffer : malformed()
     case "null":
       return isParsedObject(json) ? Object.assign(Object.create(null), json) : malformed()
+    case "Table":
+      return fromTable(asList(json))
     case "Set":
       return new Set(asList(json))
     case "Map": {

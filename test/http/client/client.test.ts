@@ -5,7 +5,8 @@ import { NodeFileSystem } from "@effect/platform-node"
 import { Effect } from "effect"
 import { LRUStore, NullStore } from "effect-cache-store"
 import * as FileStore from "effect-cache-store/layers/FileStore"
-import { describe, expect } from "vitest"
+import { describe, expect, vi } from "vitest"
+import { adjustClock } from "../../../src/internal/runtime/testing.js"
 import { mapStore } from "../../support/backends.js"
 import { runsOn } from "../../support/combinations.js"
 import { rule } from "../rule.js"
@@ -47,6 +48,25 @@ rule("on a NullStore, every request makes its own call", function* () {
   expect(yield* ask()).toMatchObject({ text: "2", report: "api; fwd=uri-miss" })
   yield* handler.open
   expect([...(yield* textsOf([first])), yield* text()]).toEqual(["1", "3"])
+})
+
+const inMemory = serviceOn(clients["node:http"], () => LRUStore.make({ maxSize: 10 }))
+
+rule("settled waits for the request that replaces a stale response", function* () {
+  const { store, text } = yield* inMemory(numbered(), { staleWhileRevalidate: "1 hour" })
+  yield* text()
+  yield* adjustClock("2 minutes")
+  expect([yield* text(), yield* Effect.andThen(store.settled, text())]).toEqual(["1", "2"])
+})
+
+rule("under fake timers, an error whose body never comes does not hold up the stale response", function* () {
+  const handler = (n, _, response) => (n === 1 ? numbered()(n) : void response.writeHead(503).flushHeaders())
+  const { text } = yield* inMemory(handler, { staleIfError: "1 hour" })
+  yield* text()
+  yield* adjustClock("2 minutes")
+  yield* Effect.addFinalizer(() => Effect.sync(() => vi.useRealTimers()))
+  vi.useFakeTimers({ toFake: ["setTimeout"] })
+  expect(yield* text()).toBe("1")
 })
 
 describe("a broken store", () => {

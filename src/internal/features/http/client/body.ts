@@ -2,6 +2,7 @@
 import * as Effect from "effect/Effect"
 import * as Stream from "effect/Stream"
 import { type ClientResponse, isEmptyBodyError } from "../../../runtime/httpClient.js"
+import { realTimers } from "../../../runtime/time.js"
 import type { Fields } from "../rules/fields.js"
 
 /** A body of unknown length that takes longer than this may never end. It is real time, as the network's is. */
@@ -84,9 +85,11 @@ export const readBody = (response: ClientResponse, maxBytes: number): Effect.Eff
     signal.addEventListener("abort", () => reader.cancel().catch(() => {}))
     let timer: ReturnType<typeof setTimeout> | undefined
     const lateness = new Promise<undefined>((resolve) => {
-      if (declaredLength(response.headers) === undefined) timer = setTimeout(() => resolve(undefined), PATIENCE_MILLIS)
+      if (declaredLength(response.headers) === undefined) {
+        timer = realTimers.setTimeout(() => resolve(undefined), PATIENCE_MILLIS)
+      }
     })
-    return collect(reader, maxBytes, lateness).finally(() => clearTimeout(timer))
+    return collect(reader, maxBytes, lateness).finally(() => realTimers.clearTimeout(timer))
   })
 
 /** Frees the connection of a response that nobody will read. */
@@ -94,6 +97,6 @@ export const discardBody = (response: ClientResponse): Effect.Effect<void> =>
   Effect.promise(async () => {
     const reader = Stream.toReadableStream(response.stream).getReader()
     // The client closes a connection when its stream is interrupted, and for that the stream has to have begun.
-    await Promise.race([reader.read().catch(() => {}), new Promise((resolve) => setTimeout(resolve))])
+    await Promise.race([reader.read().catch(() => {}), new Promise((resolve) => realTimers.setTimeout(resolve))])
     await reader.cancel().catch(() => {})
   })

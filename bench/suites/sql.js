@@ -31,7 +31,7 @@ const { connection } = postgres
 const client = await connectTo(connection)
 const directory = mkdtempSync(join(tmpdir(), "cache-bench-"))
 
-/** Microseconds for each update, from pgbench's rate. The tables take turns. */
+/** Microseconds for each update, from pgbench's rate. The tables take turns, and the round of the median ratio counts. */
 const writers = async (work, settings) => {
   const micros = { plain: [], watched: [] }
   for (let round = 0; round < 5; round++) {
@@ -44,7 +44,10 @@ const writers = async (work, settings) => {
       micros[table].push(1e6 / Number(/tps = ([\d.]+)/.exec(stdout)[1]))
     }
   }
-  report({ work, peer: "no triggers", ours: median(micros.watched), theirs: median(micros.plain), unit: "µs" })
+  const ratios = micros.plain.map((theirs, round) => theirs / micros.watched[round])
+  const middle = ratios.indexOf(median(ratios))
+  const [ours, theirs] = [micros.watched[middle], micros.plain[middle]]
+  report({ work, peer: "no triggers", ours, theirs, unit: "µs" })
 }
 
 const raisePrice = async () =>

@@ -82,7 +82,7 @@ const judge = (passes, rewoundAt) => {
   }
 }
 
-/** A round has one fault of each kind. Rounds go on until at least `reads` have followed a sync. */
+/** A round has one fault of each kind. Rounds go on until `reads` have followed a sync, and one without was stale. */
 export const soakSql = async ({ start, describe, tiered }, { seed, reads }) => {
   const random = seeded(seed)
   const pick = (items) => items[Math.floor(random() * items.length)]
@@ -157,7 +157,8 @@ export const soakSql = async ({ start, describe, tiered }, { seed, reads }) => {
     await Promise.all(Array.from({ length: SEATS }, (_, seat) => startMember(seat)))
     await allHaveSynced()
     let rounds = 0
-    for (; judge(passes, rewoundAt).reads < reads || rounds === 0; rounds++) {
+    const isEnough = (verdict) => verdict.reads >= reads && (verdict.staleWithoutSync > 0 || rounds >= 10)
+    for (; rounds === 0 || !isEnough(judge(passes, rewoundAt)); rounds++) {
       for (const fault of Object.values(faults)) {
         await fault()
         await allHaveSynced()

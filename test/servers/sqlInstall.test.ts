@@ -1,5 +1,6 @@
 /** What `tables.install` accepts and refuses, who may run it, and how both sides spell a value. */
 import { randomUUID } from "node:crypto"
+import { readFileSync } from "node:fs"
 import { expect } from "@effect/vitest"
 import { Effect, Exit } from "effect"
 import * as SqlCache from "effect-cache-store/SqlCache"
@@ -103,6 +104,18 @@ live("installing again keeps the cache, and waits for no writer", function* () {
   const writer = yield* session(connection)
   yield* writer("BEGIN; UPDATE products SET price = 0")
   yield* Effect.all([withClient(connection, products.install), gives(recomputed, "")])
+})
+
+live("what the first format installed is still watched, and no function has changed under its name", function* () {
+  const first = yield* database(`${PRODUCTS}; ${readFileSync("test/fixtures/sql-1/install.sql")}`)
+  const recomputed = (yield* openApp(first.connection, products)).recomputed(PRODUCT_VIEWS)
+  yield* Effect.all([recomputed, withClient(first.connection, products.install), gives(recomputed, "")])
+  yield* Effect.all([first.run("DELETE FROM products WHERE id = 1"), gives(recomputed, "1 all")])
+
+  const functions =
+    "SELECT pg_get_functiondef(oid) FROM pg_proc WHERE pronamespace = 'effect_cache_store'::regnamespace"
+  const today = yield* database(PRODUCTS, products)
+  expect(yield* first.run(functions)).toEqual(expect.arrayContaining(yield* today.run(functions)))
 })
 
 live("two apps watch different columns of one table, and one leaves", function* () {

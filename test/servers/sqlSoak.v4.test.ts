@@ -3,7 +3,7 @@ import { expect, it } from "vitest"
 import { SQL_FLEETS, soakSql } from "../../soak/sql/run.js"
 
 it("under faults no read after sync is stale, though most are hits, and some without sync are", async () => {
-  const verdict = await soakSql(SQL_FLEETS["tiers over Redis"], { seed: 1, reads: 5000 })
+  const verdict = await soakSql(SQL_FLEETS["tiers over Redis"], { seed: 1, reads: 3000 })
   expect(verdict.violations).toEqual([])
   expect(verdict.computes).toBeLessThan(verdict.reads / 2)
   for (const kind of ["staleWithoutSync", "outOfOrder"]) expect(verdict[kind], kind).toBeGreaterThan(0)

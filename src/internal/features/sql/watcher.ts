@@ -20,7 +20,7 @@ import {
 import { withFiber } from "../../runtime/fiber.js"
 import { meterOf } from "../../runtime/metrics.js"
 import type { SqlClient } from "../../runtime/sql.js"
-import { realSleep } from "../../runtime/time.js"
+import { realSleep, realTimers } from "../../runtime/time.js"
 import { broadTags, type Declaration } from "./declaration.js"
 import { openFeed, watchError } from "./Feed.js"
 import { Follower, type Round } from "./Follower.js"
@@ -59,14 +59,14 @@ const poll = (
     const pause = callback<void>((resume) => {
       if (next !== undefined) return resume(Effect.void)
       const cancel = (): void => {
-        clearTimeout(timer)
+        realTimers.clearTimeout(timer)
         wake = undefined
       }
       wake = () => {
         cancel()
         resume(Effect.void)
       }
-      const timer = setTimeout(wake, pollMillis)
+      const timer = realTimers.setTimeout(wake, pollMillis)
       return Effect.sync(cancel)
     })
     const answer = Effect.suspend(() => {

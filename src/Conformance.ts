@@ -18,6 +18,7 @@ import * as Layer from "effect/Layer"
 import type * as Scope from "effect/Scope"
 import { addedTags } from "./internal/conformance/addedTags.js"
 import { changedArguments } from "./internal/conformance/arguments.js"
+import { audits } from "./internal/conformance/audits.js"
 import { batches } from "./internal/conformance/batches.js"
 import { bypassing } from "./internal/conformance/bypassing.js"
 import { closing } from "./internal/conformance/closing.js"
@@ -65,6 +66,7 @@ const CONTRACT: Readonly<Record<string, Rules>> = {
   addTags: addedTags,
   aroundTransaction: transactions,
   bypass: bypassing,
+  audit: audits,
   "keys and namespaces": keys,
   "changed arguments": changedArguments,
   "values and stats": values,

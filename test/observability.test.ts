@@ -22,7 +22,7 @@ scopedTest("every stat is a metric, labelled by namespace alone, and so is the t
     yield* withLogs(() => store.getOrCompute("c", Effect.fail("no"), TTL))
     expect(yield* metricsOf("shop/cards")).toEqual({
       ...{ hits: 2, misses: 2, stale_hits: 1, computes: 2, compute_failures: 1, evictions: 1, expirations: 1 },
-      ...{ store_errors: 0, size: 1, bytes: 7, compute_duration_millis: 250 }
+      ...{ unstored: 0, store_errors: 0, size: 1, bytes: 7, compute_duration_millis: 250 }
     })
     yield* Scope.close(scope, Exit.void)
     expect(yield* metricsOf("shop/cards")).toMatchObject({ hits: 2, size: 0, bytes: 0 })

@@ -39,6 +39,12 @@ const renderPanel = (visitor: string): Effect.Effect<Fragment, never, Catalogue>
     return yield* stamped(views.panel(visitor, pick))
   })
 
+const findPrice = (id: string): Effect.Effect<{ readonly cents: number }, never, Catalogue> =>
+  Effect.gen(function* () {
+    const catalogue = yield* Catalogue
+    return { cents: (yield* catalogue.product(id)).cents }
+  })
+
 export type CachedCard = Cached.CachedFunction<[id: string], Fragment>
 
 export const cachedCard = (
@@ -50,6 +56,8 @@ export class Fragments extends Effect.Service<Fragments>()("storefront/Fragments
   scoped: Effect.all({
     header: Cached.single(renderHeader, { name: "header", ...LIFETIME }),
     card: cachedCard(LIFETIME),
-    panel: Cached.perKey(renderPanel, { name: "panel", ...LIFETIME })
+    panel: Cached.perKey(renderPanel, { name: "panel", ...LIFETIME }),
+    // A busy shop would audit far fewer hits. The others cannot be audited: the time of rendering always differs.
+    price: Cached.perKey(findPrice, { name: "price", ttl: "1 hour", tags: (id) => [productTag(id)], audit: 1 })
   })
 }) {}

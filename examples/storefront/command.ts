@@ -4,10 +4,15 @@ import { Data, Effect } from "effect"
 import { quoted } from "../../src/internal/command/text.js"
 import { CommandError } from "./CommandError.js"
 
+export interface ShopFlags {
+  readonly httpCache: boolean
+  readonly forgetsToInvalidate: boolean
+}
+
 export type Command = Data.TaggedEnum<{
   Help: Record<never, never>
-  Tour: { readonly httpCache: boolean }
-  Serve: { readonly httpCache: boolean }
+  Tour: ShopFlags
+  Serve: ShopFlags
   Trace: { readonly file: string; readonly sizes: ReadonlyArray<number> }
 }>
 export const Command = Data.taggedEnum<Command>()
@@ -15,6 +20,7 @@ export const Command = Data.taggedEnum<Command>()
 export const HELP = `npm start                             send the shop some requests and print what happened
 npm start -- --serve                  keep the shop up on 127.0.0.1, at PORT (3000)
 npm start -- --serve --no-http-cache  the same, with only the fragments cached
+npm start -- --forget-to-invalidate   leave out an invalidation, for the audit to find
 npm start -- --trace FILE --size N    replay a log or a list of keys in a store of N entries
                                       (FILE is - for standard input; --size may be repeated)
 
@@ -27,6 +33,7 @@ const FLAGS = {
   help: { type: "boolean", short: "h" },
   serve: { type: "boolean" },
   "no-http-cache": { type: "boolean" },
+  "forget-to-invalidate": { type: "boolean" },
   trace: { type: "string", multiple: true },
   size: { type: "string", multiple: true }
 } as const
@@ -49,12 +56,13 @@ export const parseCommand = (args: ReadonlyArray<string>): Effect.Effect<Command
       catch: (error) => misuse((error as Error).message.split(/\.\s|\n/)[0])
     })
     if (flags.help) return Command.Help()
-    const httpCache = !flags["no-http-cache"]
+    const shop = { httpCache: !flags["no-http-cache"], forgetsToInvalidate: flags["forget-to-invalidate"] === true }
     if (flags.trace === undefined) {
       if (flags.size !== undefined) return yield* misuse("--size goes with --trace FILE")
-      return flags.serve ? Command.Serve({ httpCache }) : Command.Tour({ httpCache })
+      return flags.serve ? Command.Serve(shop) : Command.Tour(shop)
     }
-    if (flags.serve || !httpCache) return yield* misuse("--trace goes with neither --serve nor --no-http-cache")
+    if (flags.serve || !shop.httpCache || shop.forgetsToInvalidate)
+      return yield* misuse("--trace goes with neither --serve, --no-http-cache nor --forget-to-invalidate")
     if (flags.trace.length > 1 || flags.trace[0] === "") return yield* misuse("--trace takes one file")
     if (flags.size === undefined) return yield* misuse("--trace needs --size N, the entries that the store holds")
     return Command.Trace({ file: flags.trace[0], sizes: yield* Effect.forEach(flags.size, parseSize) })

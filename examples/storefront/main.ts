@@ -6,7 +6,7 @@ import { Store } from "effect-cache-store"
 import { quoted } from "../../src/internal/command/text.js"
 import { Catalogue } from "./Catalogue.js"
 import { CommandError } from "./CommandError.js"
-import { Command, HELP, parseCommand } from "./command.js"
+import { Command, HELP, parseCommand, type ShopFlags } from "./command.js"
 import { Fragments } from "./Fragments.js"
 import { openShop } from "./shop.js"
 import { shopStore } from "./stores.js"
@@ -29,12 +29,12 @@ const listeningPort: Effect.Effect<number, CommandError> = Effect.gen(function* 
   return yield* new CommandError({ message: `PORT must be from 0 to 65535, got ${quoted(text)}` })
 })
 
-const runTour = (httpCache: boolean) =>
+const runTour = (flags: ShopFlags) =>
   Effect.flatMap(shopStore, ({ name, layer }) =>
     Effect.gen(function* () {
       yield* reachStore
       yield* Effect.flatMap(Store.Store, (store) => store.purge)
-      const report = yield* tour(yield* openShop({ storeName: name, port: 0, httpCache }))
+      const report = yield* tour(yield* openShop({ storeName: name, port: 0, ...flags }), flags)
       yield* Console.log(`STORE=${name}, over a catalogue that takes ${DELAY_MILLIS} ms a read\n\n${report}\n`)
       yield* Console.log("To open the shop in a browser: npm start -- --serve")
     }).pipe(
@@ -45,13 +45,13 @@ const runTour = (httpCache: boolean) =>
     )
   )
 
-const runServer = (httpCache: boolean) =>
+const runServer = (flags: ShopFlags) =>
   Effect.flatMap(shopStore, ({ name, layer }) =>
     Effect.gen(function* () {
       const port = yield* listeningPort
       yield* reachStore
-      const url = yield* openShop({ storeName: name, port, httpCache })
-      yield* Console.log(`The shop is open, on STORE=${name} with HttpCache ${httpCache ? "on" : "off"}:\n${url}`)
+      const url = yield* openShop({ storeName: name, port, ...flags })
+      yield* Console.log(`The shop is open, on STORE=${name} with HttpCache ${flags.httpCache ? "on" : "off"}:\n${url}`)
       yield* Effect.never
     }).pipe(Effect.scoped, Effect.provide(ShopLive), Effect.provide(layer))
   )
@@ -66,8 +66,8 @@ parseCommand(process.argv.slice(2)).pipe(
   Effect.flatMap(
     Command.$match({
       Help: () => Console.log(HELP),
-      Tour: ({ httpCache }) => runTour(httpCache),
-      Serve: ({ httpCache }) => runServer(httpCache),
+      Tour: runTour,
+      Serve: runServer,
       Trace: ({ file, sizes }) => Effect.flatMap(replayLog(file, sizes), Console.log)
     })
   ),

@@ -6,17 +6,17 @@ import * as NodeHttpServer from "@effect/platform-node/NodeHttpServer"
 import { Effect, Layer, type Scope } from "effect"
 import { Store } from "effect-cache-store"
 import type { Catalogue } from "./Catalogue.js"
+import type { ShopFlags } from "./command.js"
 import { Fragments } from "./Fragments.js"
 import { makePages } from "./pages.js"
 import { priceRoutes } from "./prices.js"
 import { PRODUCT_IDS, productTag } from "./products.js"
 import { visitorRoutes } from "./visitors.js"
 
-export interface ShopOptions {
+export interface ShopOptions extends ShopFlags {
   readonly storeName: string
   /** 0 for any free one. */
   readonly port: number
-  readonly httpCache: boolean
 }
 
 const asset = (name: string) =>
@@ -37,7 +37,8 @@ const warm: Effect.Effect<void, Store.StoreError, Fragments | Store.Store> = Eff
 export const openShop = ({
   storeName,
   port,
-  httpCache
+  httpCache,
+  forgetsToInvalidate
 }: ShopOptions): Effect.Effect<
   string,
   Store.StoreError | HttpServerError.ServeError,
@@ -50,7 +51,7 @@ export const openShop = ({
     const showStats = Effect.flatMap(stats, (caches) =>
       HttpServerResponse.json({ store: storeName, caches }, { headers: { "cache-control": "no-store" } })
     )
-    const app = HttpRouter.concatAll(pages.routes, visitorRoutes, priceRoutes).pipe(
+    const app = HttpRouter.concatAll(pages.routes, visitorRoutes, priceRoutes(!forgetsToInvalidate)).pipe(
       HttpRouter.get("/stats", showStats),
       HttpRouter.get("/assets/shop.css", asset("shop.css")),
       HttpRouter.get("/assets/shop.js", asset("shop.js")),

@@ -3,16 +3,19 @@ import { HttpClient, type HttpClientError, HttpClientRequest } from "@effect/pla
 import { Array as Arr, Duration, Effect } from "effect"
 import { Store } from "effect-cache-store"
 import { table } from "../../src/internal/command/text.js"
+import type { ShopFlags } from "./command.js"
 import { Fragments } from "./Fragments.js"
 import { productPath, productTag } from "./products.js"
 
 const PRODUCT = "kettle"
+const PRICE_PATH = `${productPath(PRODUCT)}/price` as const
 const CROWD = 100
 
 const firstPrice = (markup: string): string => markup.match(/\$\d+\.\d\d/)?.[0] ?? "none"
 
 export const tour = (
-  url: string
+  url: string,
+  { forgetsToInvalidate }: ShopFlags
 ): Effect.Effect<
   string,
   HttpClientError.HttpClientError | Store.StoreError,
@@ -20,7 +23,7 @@ export const tour = (
 > =>
   Effect.gen(function* () {
     const store = yield* Store.Store
-    const { header, card } = yield* Fragments
+    const { header, card, price } = yield* Fragments
     const client = (yield* HttpClient.HttpClient).pipe(
       HttpClient.mapRequest(HttpClientRequest.prependUrl(url)),
       HttpClient.filterStatus((status) => status < 400)
@@ -48,8 +51,14 @@ export const tour = (
     yield* store.invalidateTags([productTag(PRODUCT)])
     rows.push(yield* visit(`${CROWD} simultaneous requests for a cold product`, productPath(PRODUCT), CROWD))
     rows.push(yield* visit("Home page, before a price change", "/"))
-    yield* Effect.flatMap(client.post(`${productPath(PRODUCT)}/price`), (response) => response.text)
-    rows.push(yield* visit("Home page, after its tag is invalidated", "/"))
+    yield* get(PRICE_PATH)
+    yield* Effect.flatMap(client.post(PRICE_PATH), (response) => response.text)
+    const change = forgetsToInvalidate ? "a change that invalidates nothing" : "its tag is invalidated"
+    rows.push(yield* visit(`Home page, after ${change}`, "/"))
+    // The old price is a hit, and so is audited. The warning comes a second later.
+    while (forgetsToInvalidate && (yield* price.stats).auditMismatches === 0) {
+      yield* Effect.andThen(get(PRICE_PATH), Effect.sleep("100 millis"))
+    }
     const cells = rows.map(({ what, time, renders, prices }) => [what, time, String(renders), prices])
     const summary = `The cold page took ${cold.time}, and the warm page took ${warm.time}.`
     return `${table([["Request", "Time", "Renders", "Kettle"], ...cells])}\n\n${summary}`

@@ -88,6 +88,27 @@ test("a tier's copy that is only late is no mismatch", function* () {
   yield* Effect.all([gives(cached("secret"), OLD), wait(1000), gives(counts(cached), [1, 0])])
 })
 
+test("an audit that cannot read its entry again reports nothing, and the next one does", function* () {
+  let isDown = false
+  const store = yield* mapStore((call) => Effect.suspend(() => (isDown ? Effect.fail("down") : call)))
+  const { row, cached } = yield* audited(store)
+  row.price = "new"
+  yield* Effect.all([cached("secret"), quiet])
+  isDown = true
+  yield* Effect.all([wait(1000), gives(counts(cached), [1, 0])])
+  isDown = false
+  yield* until("the backend is asked again", Effect.isSuccess(store.peek("any")))
+  yield* Effect.all([gives(cached("secret"), OLD), wait(1000), gives(counts(cached), [2, 1])])
+})
+
+testOn(KINDS, "the part is named whose entry is wrong, and not the page that is built on it", function* (store) {
+  const { row, cached } = yield* audited(store)
+  const page = yield* Cached.single(() => cached("secret"), { name: "page", store, ttl: TTL, inherit: true, audit: 1 })
+  yield* Effect.all([page(), quiet])
+  row.price = "new"
+  yield* Effect.all([page(), wait(1000), gives(counts(page), [1, 0]), gives(counts(cached), [2, 1])])
+})
+
 test("the share of hits comes from Random, and stale answers are not audited", function* () {
   const { cached } = yield* audited(undefined, { audit: 0.25, ttl: 5000, staleWhileRevalidate: TTL })
   const callWith = (draw) => Effect.all([withFixedRandom(cached("secret"), draw), quiet])

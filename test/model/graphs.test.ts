@@ -49,5 +49,8 @@ it.each([
   ["a slow backend", slowStore, { runs: 5 }],
   ["a backend that forgets", forgetfulStore, { runs: 5, forgets: true }]
 ])("on %s, a graph of entries never serves what a change has outdated", (_, make, options) =>
-  checkGraphs(Effect.all([make]), options)
+  checkGraphs(
+    Effect.map(make, (store) => [{ store }]),
+    options
+  )
 )

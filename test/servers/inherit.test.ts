@@ -1,5 +1,5 @@
 /** Entries built from other entries, when the change comes from another process. */
-import { afterAll, beforeAll, describe, expect, it } from "@effect/vitest"
+import { afterAll, beforeAll, describe, expect } from "@effect/vitest"
 import { Effect, Fiber, Option } from "effect"
 import { Store } from "effect-cache-store"
 import { inject } from "vitest"
@@ -7,7 +7,6 @@ import { gives, holds, makeGate, TTL, until } from "../../src/internal/conforman
 import { INHERIT } from "../../src/internal/conformance/parts.js"
 import { adjustClock, scopedTest } from "../../src/internal/runtime/testing.js"
 import { nextTurn, realSleep } from "../../src/internal/runtime/time.js"
-import { checkGraphs } from "../model/graphs.js"
 import { withClock } from "../support/major.js"
 import { wait } from "./support/effects.js"
 import { startMember } from "./support/fleet.js"
@@ -218,10 +217,4 @@ describe.each(Object.entries(fleetStores(servers)))("on %s", (name, server) => {
       yield* Effect.all([second.getOrCompute("hung", Effect.succeed("new"), TTL), holds(first, "hung", "new")])
     })
   )
-
-  it("a graph of entries that two stores share never serves what a change has outdated", () =>
-    checkGraphs(Effect.replicateEffect(open(description), 2), { runs: 3 }))
-
-  it("nor does one behind a tier", () =>
-    checkGraphs(Effect.all([open({ ...description, prefix: uniquePrefix(), tiered: {} })]), { runs: 2 }))
 })

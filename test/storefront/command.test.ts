@@ -10,6 +10,15 @@ describe("the storefront's command", () => {
     expectTrueTour(await run([]))
   })
 
+  it("has the audit name the function whose invalidation is left out", async () => {
+    const { code, stdout } = await run(["--forget-to-invalidate"])
+    expect(code).toBe(0)
+    expect(stdout.match(/an audit found.*?differs at [\w.]+/g)).toEqual([
+      'an audit found a wrong entry of "tour/price": computed again, it differs at value.cents.'
+    ])
+    expect(stdout).toMatch(/after a change that invalidates nothing .* \$49\.00\n/)
+  })
+
   it("keeps its entries in CACHE_DIRECTORY with STORE=file", async () => {
     const env = { STORE: "file", CACHE_DIRECTORY: scratchDirectory() }
     expectTrueTour(await run([], { env }))
@@ -53,6 +62,7 @@ describe("the storefront's command", () => {
     [["--trace", "a"], /needs --size/],
     [["--trace", "a", "--trace", "b", "--size", "1"], /one file/],
     [["--trace", "a", "--size", "1", "--serve"], /neither --serve/],
+    [["--trace", "a", "--size", "1", "--forget-to-invalidate"], /nor --forget-to-invalidate/],
     [["--size", "1"], /goes with --trace/],
     ...["0", "-1", "1.5", "1,000", "ten", "", "1\n2"].map((size) => [
       ["--trace", "a", "--size", size],

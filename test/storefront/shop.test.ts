@@ -3,7 +3,7 @@ import { Store, TTLStore } from "effect-cache-store"
 import { describe, expect, it, onTestFinished } from "vitest"
 import { Catalogue } from "../../examples/storefront/Catalogue.js"
 import { Fragments } from "../../examples/storefront/Fragments.js"
-import { PRODUCT_IDS } from "../../examples/storefront/products.js"
+import { PRODUCT_IDS, productPath } from "../../examples/storefront/products.js"
 import { openShop } from "../../examples/storefront/shop.js"
 
 /** A real server, whose time moves only by `advance` and by a millisecond for each read of the catalogue. */
@@ -45,6 +45,14 @@ const open = async ({ httpCache = true, store = TTLStore.layer() } = {}) => {
 const everyFragment = (outcome) => Object.fromEntries(["header", ...PRODUCT_IDS].map((name) => [name, outcome]))
 
 describe("the shop", () => {
+  it("gives a price as JSON, and the new one once it is raised", async () => {
+    const { get, post } = await open()
+    const path = `${productPath("kettle")}/price`
+    expect((await get(path)).body).toBe('{"cents":4900}')
+    await post(path)
+    expect((await get(path)).body).toBe('{"cents":5000}')
+  })
+
   it("has its fragments warm before the first request", async () => {
     const { get } = await open()
     expect((await get("/")).labels).toEqual({ page: "rendered", ...everyFragment("hit") })

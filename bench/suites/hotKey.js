@@ -2,17 +2,19 @@
 import { fork } from "node:child_process"
 import { once } from "node:events"
 import { fileURLToPath } from "node:url"
-import { Effect, Fiber } from "effect"
+import { Effect, Fiber, Logger } from "effect"
 import * as RedisStore from "effect-cache-store/layers/RedisStore"
 import { report, suite } from "../measure.js"
 
 const COMPUTE_MILLIS = 500
 const INVALIDATE_EVERY_MILLIS = 200
 const READ_EVERY_MILLIS = 50
-const RUN_MILLIS = 10_000
+const RUN_MILLIS = 6000
 
 const url = process.env.REDIS_URL
 const forkChild = Effect.forkChild ?? Effect.fork
+/** The store warns that such a key is never stored. */
+const quietly = Effect.provide(Logger.layer?.([]) ?? Logger.remove(Logger.defaultLogger))
 
 /** One process of the fleet. A read begins at each interval, whether or not the earlier ones have ended. */
 const readFor = function* (prefix) {
@@ -49,6 +51,6 @@ const measure = function* (processes) {
 }
 
 await suite(function* () {
-  if (process.argv[2] !== undefined) return yield* readFor(process.argv[2])
+  if (process.argv[2] !== undefined) return yield* quietly(Effect.gen(() => readFor(process.argv[2])))
   for (const processes of [1, 3, 8]) yield* measure(processes)
 })

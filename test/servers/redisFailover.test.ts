@@ -31,6 +31,7 @@ const WAYS = {
   set: (store, key) => store.set(key, "new", TTL),
   "long set": (store, key) => store.set(key, "new".repeat(5000), TTL),
   refresh: (store, key) => store.refresh(key, Effect.succeed("new"), TTL),
+  expire: (store, key) => store.expire(key),
   tag: (store, key) => store.invalidateTags([`tag ${key}`]),
   purge: (store) => store.purge
 }
@@ -40,7 +41,7 @@ const catalog = (name) => {
   const items = Object.keys(WAYS).flatMap((way) => range(12).map((at) => ({ way, key: `${name} ${way} ${at}` })))
   const spaceOf = (store, { way, key }) => store.namespace(way === "purge" ? key : "items")
   const pageOf = (store, item) => {
-    const options = { ttl: TTL, tags: [`tag ${item.key}`] }
+    const options = { ttl: TTL, staleIfError: TTL, tags: [`tag ${item.key}`] }
     const part = spaceOf(store, item).getOrCompute(item.key, Effect.succeed(OLD), options)
     return store.namespace("pages").getOrCompute(item.key, part, { ttl: TTL, inherit: true })
   }

@@ -1,15 +1,21 @@
 import { Effect } from "effect"
 import { Store } from "effect-cache-store"
 import { expect } from "vitest"
-import { holds, lacks, TTL } from "../../../src/internal/conformance/kit.js"
+import { gives, holds, lacks, TTL } from "../../../src/internal/conformance/kit.js"
 import { range } from "../../support/observe.js"
 
 /** Uses every kind of command that a store sends. */
 export const worksFully = (root) =>
   Effect.gen(function* () {
     const store = root.namespace("n")
-    const tagged = { ttl: TTL, tags: ["t"] }
-    for (const change of [store.delete("k"), store.invalidateTags(["t"]), store.purge]) {
+    const tagged = { ttl: TTL, staleIfError: TTL, tags: ["t"] }
+    for (const change of [
+      store.delete("k"),
+      store.expire("k"),
+      store.deleteMany(["k", "other"]),
+      store.invalidateTags(["t"]),
+      store.purge
+    ]) {
       yield* Effect.all([
         store.getOrCompute("k", Effect.succeed(1), tagged),
         holds(store, "k", 1),
@@ -18,7 +24,14 @@ export const worksFully = (root) =>
       ])
     }
     yield* Effect.all([
-      store.set("k", 1, tagged),
+      store.setMany(
+        [
+          ["k", 1],
+          ["other", 1]
+        ],
+        tagged
+      ),
+      gives(store.touch("k", "1 day"), true),
       store.refresh("k", Effect.succeed(2), Infinity),
       holds(store, "k", 2)
     ])

@@ -9,7 +9,7 @@ import { open, uniquePrefix } from "./stores.js"
 
 /** A call that waits for either never ends. */
 export const PATIENT = { timeout: "1 hour", maxLeaseWait: "1 hour", leaseTtl: "1 hour" }
-const TAGGED = { ttl: TTL, tags: ["t"] }
+const TAGGED = { ttl: TTL, staleIfError: TTL, tags: ["t"] }
 const computed = Effect.succeed("new")
 
 export const whileOtherWaits = (store, other, ending) =>
@@ -39,6 +39,8 @@ const CALLS = {
   set: { call: (store) => store.set("k", "new", TAGGED) },
   refresh: { call: (store) => store.refresh("k", computed, TAGGED) },
   delete: { isRemoval: true, call: (store) => store.delete("k") },
+  expire: { isRemoval: true, call: (store) => store.expire("k") },
+  touch: { call: (store) => Effect.andThen(store.set("k", "new", TAGGED), store.touch("k", "1 day")) },
   invalidateTags: { isRemoval: true, call: (store) => store.invalidateTags(["t"]) },
   purge: { isRemoval: true, call: (store) => store.purge }
 }

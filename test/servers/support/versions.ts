@@ -1,6 +1,6 @@
 /** Processes on each version that may share a server. A script is bundled first, which makes it start ten times faster. */
 import { fork } from "node:child_process"
-import { mkdirSync, renameSync, writeFileSync } from "node:fs"
+import { existsSync, mkdirSync, readFileSync, renameSync, statSync, writeFileSync } from "node:fs"
 import { dirname, join } from "node:path"
 import { fileURLToPath } from "node:url"
 import { build } from "esbuild"
@@ -21,9 +21,22 @@ export const OWN_VERSION = `Effect ${process.env.EFFECT_MAJOR ?? 3}`
 /** For the CommonJS packages in a bundle. */
 const DEFINE_REQUIRE = `const require = (await import("node:module")).createRequire(import.meta.url)`
 
+const changedAt = (file) => statSync(file, { throwIfNoEntry: false })?.ctimeMs
+
+/** A bundle's first line is a comment with the files that went into it, and when each was last changed. */
+const stampOf = (files) => `//${JSON.stringify(files.map((file) => [file, changedAt(file)]))}`
+
+const isUpToDate = (path) => {
+  const [stamp] = existsSync(path) ? readFileSync(path, "utf8").split("\n", 1) : [""]
+  return stamp.startsWith("//[") && stamp === stampOf(JSON.parse(stamp.slice(2)).map(([file]) => file))
+}
+
 const bundle = async (version, script) => {
+  const path = join(ROOT, ".cache/bundles", version, `${script}.mjs`)
+  if (isUpToDate(path)) return path
   const home = majorOf(version) === 4 ? join(ROOT, "effect4/mirror") : ROOT
   const library = RELEASE_OF.has(version) ? releasedDirectory(RELEASE_OF.get(version)) : home
+  const began = Date.now()
   const { outputFiles, metafile } = await build({
     entryPoints: [join(home, script)],
     tsconfig: join(library, "tsconfig.json"),
@@ -39,11 +52,12 @@ const bundle = async (version, script) => {
   if (!Object.keys(metafile.inputs).some((input) => /^(src|dist|dist\/v4)\/Store\.[jt]s$/.test(input))) {
     throw new Error(`${script} was not bundled with ${version}`)
   }
-  const path = join(ROOT, ".cache/bundles", version, `${script}.mjs`)
   // Another test file may be starting the same script.
   const draft = `${path}.${process.pid}`
   mkdirSync(dirname(path), { recursive: true })
-  writeFileSync(draft, outputFiles[0].contents)
+  const inputs = Object.keys(metafile.inputs).map((input) => join(library, input))
+  const stamp = inputs.some((file) => changedAt(file) >= began) ? "" : stampOf(inputs)
+  writeFileSync(draft, `${stamp}\n${outputFiles[0].text}`)
   renameSync(draft, path)
   return path
 }

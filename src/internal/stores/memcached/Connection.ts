@@ -3,6 +3,7 @@ import type { Socket } from "node:net"
 import { MemcacheNode } from "memcache"
 import { MAX_TIMER_MILLIS } from "../../contract/options.js"
 import type { Deadline, Trouble } from "../../remote/transport/Circuit.js"
+import { realTimers } from "../../runtime/time.js"
 import { Refusal, type Send } from "./commands.js"
 import { gatherValues } from "./gatherValues.js"
 
@@ -53,7 +54,7 @@ export class Connection {
       const { socket } = node
       if (socket?.writableCorked === 0) {
         socket.cork()
-        process.nextTick(() => socket.uncork())
+        realTimers.nextTick(() => socket.uncork())
       }
       try {
         const reply = await node.command(command, keys && { isMultiline: true, requestedKeys: keys as Array<string> })

@@ -4,6 +4,7 @@ import type { FleetSettings } from "../../remote/fleet/fleetBackend.js"
 import { anchorOf, PROBE_KEY } from "../../remote/records/layout.js"
 import { Circuit, type Deadline } from "../../remote/transport/Circuit.js"
 import { acrossNodes, coalesce, inChunks, type Read } from "../../remote/transport/coalesce.js"
+import { realTimers } from "../../runtime/time.js"
 import { type Connection, clientPrefix, isCluster, listen, primaries } from "./Connection.js"
 import { Slots } from "./slots.js"
 
@@ -145,7 +146,7 @@ export class Nodes {
       const stream = redis()?.stream
       if (stream?.writableCorked === 0) {
         stream.cork()
-        process.nextTick(() => stream.uncork())
+        realTimers.nextTick(() => stream.uncork())
       }
       return send()
     }

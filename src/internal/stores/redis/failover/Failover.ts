@@ -10,6 +10,7 @@ import { StoreError } from "../../../contract/StoreError.js"
 import { randomToken } from "../../../remote/records/token.js"
 import type { Notice } from "../../../remote/storage.js"
 import { allDone, type Read } from "../../../remote/transport/coalesce.js"
+import { realTimers } from "../../../runtime/time.js"
 import type { Node } from "../Nodes.js"
 import { Mark, type Surroundings } from "./Mark.js"
 
@@ -53,7 +54,7 @@ export class Failover {
     this.surroundings = { ...surroundings, repair }
     surroundings.nodes.onNewLink = () => {
       // A link can be replaced while a mark is looking at it.
-      queueMicrotask(() => this.marks.forEach((mark) => void mark.wake()))
+      realTimers.queueMicrotask(() => this.marks.forEach((mark) => void mark.wake()))
     }
   }
 

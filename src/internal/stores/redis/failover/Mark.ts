@@ -5,6 +5,7 @@
  * has the mark has those changes too, and lacks at most the ones that the journal lists after it.
  */
 import type { Notice } from "../../../remote/storage.js"
+import { realTimers } from "../../../runtime/time.js"
 import type { Batches } from "../Batches.js"
 import type { Connection } from "../Connection.js"
 import { channelOf, formatMessage } from "../messages.js"
@@ -123,7 +124,7 @@ export class Mark {
   close(): void {
     const { connection, nodes } = this.surroundings
     this.isClosed = true
-    clearTimeout(this.timer)
+    realTimers.clearTimeout(this.timer)
     if (this.isVerified && connection.client.status === "ready") {
       connection.client.unlink(nodes.wireKey(this.key)).catch(nothing)
     }
@@ -187,9 +188,9 @@ export class Mark {
 
   private lookIn(millis: number): void {
     if (this.isClosed || this.isLooking) return
-    clearTimeout(this.timer)
+    realTimers.clearTimeout(this.timer)
     this.timerMillis = millis
-    this.timer = setTimeout(() => this.look(), millis).unref()
+    this.timer = realTimers.setTimeout(() => this.look(), millis).unref()
   }
 
   /** Also keeps the mark from expiring, and finds a server that has gone silent or was demoted. */

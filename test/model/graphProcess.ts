@@ -174,7 +174,9 @@ export const connect = ({ nodes, history, unique, violations, pause, forgets }, 
       call,
       noted,
       peek: (node) => Effect.map(look("peek", node), ([value]) => value),
-      change: (change, isUncommitted = false) => noted(change, apply(change, isUncommitted)),
+      // Inside a transaction, a change that has failed returns as one that has succeeded does.
+      change: (change, isUncommitted = false) =>
+        isUncommitted && member.cut ? apply(change, true) : noted(change, apply(change, isUncommitted)),
       /** A refresh by the entry's real compute, which first adds `tags` and runs `meanwhile`. */
       recompute(node, tags, meanwhile) {
         const first = (values) => Effect.andThen(addTags(values, tags), meanwhile)

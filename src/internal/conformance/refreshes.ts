@@ -45,6 +45,19 @@ export const refreshes: Rules = {
       })
     ),
 
+  "such a refresh removes the old value though it was touched or expired meanwhile": (kit) =>
+    forEachCase(kit, { touch: true, expire: false }, (kit, touches) =>
+      Effect.gen(function* () {
+        const { store } = kit
+        const gate = yield* makeGate
+        yield* store.set("k", "old", { ttl: TTL, staleIfError: TTL })
+        const caller = yield* forkUntil(gate, store.refresh("k", gate.compute, partOptions(kit)))
+        yield* Effect.all([touches ? store.touch("k", "1 hour") : store.expire("k"), invalidatePartTag(kit)])
+        yield* finish(gate, caller, "new")
+        yield* failsWith(store.getOrCompute("k", Effect.fail("no"), TTL), "no")
+      })
+    ),
+
   "such a refresh leaves a value that was set meanwhile, and if it fails, the old one": (kit) =>
     forEachCase(kit, SPOILERS, (kit, { refresh, change }) =>
       Effect.gen(function* () {

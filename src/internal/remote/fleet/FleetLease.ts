@@ -12,7 +12,7 @@ import { chainEither } from "../../runtime/eager.js"
 import { type Moment, moment, NEVER } from "../../runtime/time.js"
 import { tagKey } from "../records/layout.js"
 import { isUnstorable, type Records } from "../records/Records.js"
-import type { StoredEntry } from "../records/record.js"
+import { isSameWrite, type StoredEntry } from "../records/record.js"
 import type { Guard, SharedStorage, SwapResult, Unreachable } from "../storage.js"
 import type { remoteCalls } from "../transport/Circuit.js"
 import type { Heartbeat, Heartbeats } from "./Heartbeats.js"
@@ -96,8 +96,7 @@ export class FleetLease implements Lease {
     const { previous, claimant } = this
     return Effect.map(
       this.records.reader.inspect([claimant]),
-      ([{ entry }]) =>
-        entry !== undefined && entry.freshUntil === previous?.freshUntil && entry.payload === previous.payload
+      ([{ entry }]) => entry !== undefined && previous !== undefined && isSameWrite(entry, previous)
     )
   }
 

@@ -9,6 +9,7 @@ import { ALWAYS, type Moment, moment, NEVER } from "../../runtime/time.js"
 import { TokensReliedOn } from "../fleet/TokensReliedOn.js"
 import { keyTokenKey, tagKey } from "../records/layout.js"
 import { isUnstorable, type Records, TOKEN_MARGIN_MILLIS } from "../records/Records.js"
+import { isSameWrite, type StoredRecord } from "../records/record.js"
 import { holdsToken } from "../records/token.js"
 import type { Storage } from "../storage.js"
 
@@ -26,7 +27,7 @@ export class PlainLease<A> implements Lease {
     private readonly storage: Storage<A>,
     private readonly records: Records<A>,
     private readonly claimant: Claimant,
-    private readonly oldVersion: string | undefined
+    private readonly old: StoredRecord | undefined
   ) {}
 
   readonly holdTokens = (tags: ReadonlyArray<string>): Effect.Effect<ReadonlyArray<string>, StoreError> =>
@@ -57,7 +58,12 @@ export class PlainLease<A> implements Lease {
 
   isOldEntryLeft(): Effect.Effect<boolean, StoreError> {
     const inspected = this.records.reader.inspect([this.claimant])
-    return Effect.map(inspected, ([{ entry, record }]) => entry !== undefined && record?.version === this.oldVersion)
+    const { version, entry: old } = this.old ?? {}
+    return Effect.map(
+      inspected,
+      ([{ entry, record }]) =>
+        entry !== undefined && old !== undefined && (record?.version === version || isSameWrite(entry, old))
+    )
   }
 
   /** The engine sees every invalidation of the claimant's own key and tags. Only tokens tell of the others. */

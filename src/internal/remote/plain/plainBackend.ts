@@ -39,7 +39,7 @@ const claim = <A>(
     // Another flight may have completed since the caller's read.
     claimant.seen = undefined
     const [{ entry: stored, record }] = yield* records.reader.inspect([claimant])
-    const lease = new PlainLease(storage, records, claimant, record?.version)
+    const lease = new PlainLease(storage, records, claimant, record)
     if (stored === undefined) return lease
     if (claimant.forced) {
       // The engine watches the claimant's own tags, and has not read the entry's.

@@ -150,3 +150,7 @@ export const parseRecord = (key: string, text: unknown): StoredRecord | undefine
     return undefined
   }
 }
+
+/** Whether one write stored both. Their other times may differ, since `touch` and `expire` change those. */
+export const isSameWrite = (a: StoredEntry, b: StoredEntry): boolean =>
+  a.storedAt === b.storedAt && a.payload === b.payload

@@ -74,7 +74,10 @@ class MemoryLease implements Lease {
   isOldEntryLeft(now: number): Effect.Effect<boolean> {
     const [found, entry] = [this.found, this.read(now)]
     return Exit.succeed(
-      entry !== undefined && entry.freshUntil === found?.freshUntil && Object.is(entry.value, found.value)
+      entry !== undefined &&
+        found !== undefined &&
+        entry.storedAt === found.storedAt &&
+        Object.is(entry.value, found.value)
     )
   }
 

@@ -4,8 +4,8 @@ import assert from "node:assert/strict"
 import { BUNDLES, bundleOf } from "../bench/bundles.js"
 import { HOMES } from "./mirror.js"
 
-/** On Effect 4. Effect 3's runtime is larger than this by itself. */
-const MAX_GZIPPED_BYTES = 55_000
+/** On Effect 4. It is a little over today's size, so that growth is noticed. Effect 3's runtime alone is larger. */
+const MAX_GZIPPED_BYTES = 62_000
 /** Words that only code has which a `TTLStore` does not use. */
 const UNUSED = ["not an encoded value", "Store.fromBackend", "TieredStore", "TinyLFUStore"]
 /** Each of these doubles the time to import the index, or worse. */

@@ -23,7 +23,9 @@ const released = await import(
   )
 )
 
-const VALUES = recipes(RUNS).map((recipe) => valueFrom(recipe))
+/** A short run of the generator may lack some of these. */
+const ODD_NUMBERS = [-0, 0, Number.NaN, Infinity, -Infinity]
+const VALUES = [...ODD_NUMBERS, ODD_NUMBERS, ...recipes(RUNS).map((recipe) => valueFrom(recipe))]
 const GRAPHS = graphs(RUNS)
 
 const overTheWire = (text) => Buffer.from(text).toString()
@@ -176,6 +178,7 @@ describe("forged values", () => {
     ...["Some", "None", "Struct", "Tuple", "BigDecimal", "DateTime", "Function", "Object", "RegExp", "BigInt", "Table"]
   ]
   const forgery = fc.oneof(
+    fc.constant("__proto__"),
     fc.constantFrom(...WORDS, null, 0.5, 2 ** 31, 2 ** 32 - 1),
     fc.integer({ min: -8, max: 12 }),
     fc.array(fc.oneof(fc.constantFrom(...WORDS), fc.integer({ min: -8, max: 12 })), { maxLength: 4 }),
@@ -204,7 +207,8 @@ describe("forged values", () => {
   it("are refused or are data, and change no prototype", () => {
     const texts = [...VALUES, ...GRAPHS].flatMap((value) => [encodeValue([value]), encodeValue([value, PADDING])])
     const tables = VALUES.map((cell) => encodeValue([range(8).map((id) => ({ id, cell: id ? 0 : cell })), PADDING]))
-    texts.push(...tables)
+    const withNames = range(RUNS / 3).map((id) => encodeValue(Object.assign([], { first: { id }, second: [id] })))
+    texts.push(...tables, ...withNames)
     const edits = fc.array(fc.tuple(fc.nat(), forgery), { minLength: 1, maxLength: 3 })
     const before = snapshot()
     const outcomes = { refused: 0, read: 0 }

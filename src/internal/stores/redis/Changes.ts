@@ -47,8 +47,10 @@ export class Changes {
     }
     return nodes.of(key).call(async () => {
       const wireKey = nodes.wireKey(key)
+      // The client would copy text twice more on its way to the socket.
+      const bytes = Buffer.from(record)
       const put =
-        ttlMillis === Infinity ? client.set(wireKey, record) : client.set(wireKey, record, "PX", expiry(ttlMillis))
+        ttlMillis === Infinity ? client.set(wireKey, bytes) : client.set(wireKey, bytes, "PX", expiry(ttlMillis))
       const deleteToken = (): Promise<unknown> => client.unlink(nodes.wireKey(keyTokenKey(key)))
       await (this.keepsOrder ? Promise.all([put, deleteToken()]) : put.then(deleteToken))
       return true

@@ -23,7 +23,7 @@ const IF_REPEATED: Partial<Record<Obstacle, string>> = {
   invalidated: `${AGAIN} its key, a tag or a part was invalidated during the compute, or too many others were to tell`,
   localOnly: `${AGAIN} it inherits from a remembered failure, or from a part that could not be stored`,
   noTokens: `${AGAIN} the server gave no token for one of its parts`,
-  gaveUp: `${AGAIN} another process was computing it for longer than maxLeaseWait`,
+  gaveUp: `${AGAIN} other processes kept its lease past maxLeaseWait, or kept losing it to invalidations`,
   tooLarge: `${AGAIN} it is larger than maxBytes`
 }
 

@@ -4,7 +4,8 @@ import { Deferred, Effect, Exit, Request, RequestResolver } from "effect"
 import { Store } from "effect-cache-store"
 import { diesWith, gives, TTL } from "../../src/internal/conformance/kit.js"
 import { INHERIT } from "../../src/internal/conformance/parts.js"
-import { held } from "../support/observe.js"
+import { liveTest } from "../../src/internal/runtime/testing.js"
+import { held, withLogs } from "../support/observe.js"
 import { AT_ONCE, KINDS, test, testOn } from "./stores.js"
 
 const Row = Request.tagged("Row")
@@ -36,7 +37,15 @@ const LESSONS = (store) => [
   [store.getOrCompute("part", Effect.void, { ttl: TTL, tags: ["part"] }), store.invalidateTags(["part"])]
 ]
 
-testOn(KINDS, "under forRequests, every compute of the batch goes with its tags and parts", function* (store, lines) {
+/** `TestClock` provides a Scheduler, under which a batch cannot be told from a fork. */
+const testLive = (name, body) => {
+  for (const [kind, make] of Object.entries(KINDS))
+    liveTest(`${name}, on ${kind}`, () =>
+      withLogs((lines) => Effect.flatMap(make, (store) => Effect.gen(() => body(store, lines))))
+    )
+}
+
+testLive("under forRequests, every compute of the batch goes with its tags and parts", function* (store, lines) {
   for (const [learn, change] of LESSONS(store)) {
     yield* computeAll(store, (entries) => Store.forRequests(entries, learn))
     yield* Effect.all([gives(held(store, IDS), IDS), change, gives(held(store, IDS), [])])
@@ -63,13 +72,13 @@ testOn(KINDS, "a batch that runs inside the first request's transaction is store
 })
 
 for (const lesson of [0, 1]) {
-  testOn(KINDS, `without it, ${lesson ? "reading a part" : "adding a tag"} logs the mend`, function* (store, lines) {
+  testLive(`without it, ${lesson ? "reading a part" : "adding a tag"} logs the mend`, function* (store, lines) {
     yield* computeAll(store, () => LESSONS(store)[lesson][0])
     expect(lines).toEqual([expect.stringContaining("Store.forRequests")])
   })
 }
 
-testOn(KINDS, "a compute's forks, and a resolver that tells it nothing, are not warned of", function* (store, lines) {
+testLive("a compute's forks, and a resolver that tells it nothing, are not warned of", function* (store, lines) {
   const done = yield* Deferred.make()
   const learn = Effect.andThen(Store.addTags(["t"]), store.get("part"))
   const forks = [learn, learn, Effect.forkDetach(Deferred.complete(done, learn)), Deferred.await(done)]

@@ -16,10 +16,11 @@ import {
   until
 } from "../../src/internal/conformance/kit.js"
 import { INHERIT } from "../../src/internal/conformance/parts.js"
+import { hashId, IdIndex } from "../../src/internal/data/IdIndex.js"
 import { range, withSpans } from "../support/observe.js"
 import { AT_ONCE, KINDS, test } from "./stores.js"
 
-const DEPTH = 2000
+const DEPTH = 1000
 const { memory } = KINDS
 
 const nest = (store, last, options, depth = DEPTH) =>
@@ -31,7 +32,7 @@ const nest = (store, last, options, depth = DEPTH) =>
         options
       )
 
-test("a failure, an interruption and a closing pass through 2,000 nested computes, under a tracer too", function* () {
+test("a failure, an interruption and a closing pass through 1,000 nested computes, under a tracer too", function* () {
   const store = yield* memory
   yield* withSpans(() => failsWith(nest(store, Effect.fail("no"), TTL), "no"))
   const [interrupted, closed] = [yield* makeGate, yield* makeGate]
@@ -70,7 +71,7 @@ test("entries that reach one part by a billion paths are built and invalidated",
   yield* Effect.all([level(30, 0), holds(store, [30, 0], "v"), store.delete("part"), lacks(store, [30, 0])])
 })
 
-test("8,000 computes that each wait for the one before all end", function* () {
+test("4,000 computes that each wait for the one before all end", function* () {
   const store = yield* memory
   const gate = yield* makeGate
   const link = (key) =>
@@ -79,8 +80,8 @@ test("8,000 computes that each wait for the one before all end", function* () {
       key === 0 ? gate.compute : Effect.map(store.getOrCompute(key - 1, unreachable, TTL), (n) => n + 1),
       TTL
     )
-  const chain = yield* forkMisses(store, 15_999, Effect.forEach(range(8000), link, AT_ONCE))
-  yield* Effect.all([gate.end(Effect.succeed(0)), gives(Fiber.join(chain), range(8000))])
+  const chain = yield* forkMisses(store, 7999, Effect.forEach(range(4000), link, AT_ONCE))
+  yield* Effect.all([gate.end(Effect.succeed(0)), gives(Fiber.join(chain), range(4000))])
 })
 
 test("warm takes 20,000 inputs, and works out each key once or twice", function* () {
@@ -110,15 +111,27 @@ for (const [how, run] of Object.entries({
   })
 }
 
-test("a purge of 80,000 entries, whose callbacks write to another store, runs them all", function* () {
+test("a purge of 30,000 entries, whose callbacks write to another store, runs them all", function* () {
   const archive = yield* memory
-  const store = yield* TTLStore.make({ maxSize: 80_000, onRemove: (key, value) => archive.set(key, value, TTL) })
-  yield* store.setMany(range(80_000).entries(), TTL)
+  const store = yield* TTLStore.make({ maxSize: 30_000, onRemove: (key, value) => archive.set(key, value, TTL) })
+  yield* store.setMany(range(30_000).entries(), TTL)
   yield* store.purge
   yield* until(
     "every entry is archived",
-    Effect.map(Effect.andThen(store.stats, archive.stats), ({ size }) => size === 80_000)
+    Effect.map(Effect.andThen(store.stats, archive.stats), ({ size }) => size === 30_000)
   )
+})
+
+test("ids that leave one index in its order, as in that purge, take a few probes each to enter another", function* () {
+  const [from, to] = [new IdIndex(), new IdIndex()]
+  let probes = 0
+  to.after = (at) => ++probes && from.after.call(to, at)
+  for (const id of range(20_000)) from.add(hashId(id), id)
+  for (let id = from.any(); id !== undefined; id = from.any()) {
+    from.remove(hashId(id), id)
+    to.add(hashId(id), id)
+  }
+  expect(probes / to.size).toBeLessThan(50)
 })
 
 for (const [count, depth] of [

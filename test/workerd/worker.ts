@@ -61,7 +61,8 @@ const KINDS = {
       (cache) => (key) => cache(Effect.map(load(key), text))
     )
   ),
-  impatient: perKey(backend("200 millis"))
+  impatient: perKey(backend("200 millis")),
+  hasty: perKey(backend("30 millis"))
 }
 
 const scope = Effect.runSync(Scope.make())

@@ -142,6 +142,23 @@ describe("a backend's deadlines, circuit and retries go on from one request to t
   })
 })
 
+test("a request that is killed during a write holds up no other key, and its own only for a time", async ({
+  expect
+}) => {
+  const { origin } = worker
+  const invalidate = (key, headers, signal) => worker.get(`/hasty/${key}`, { does: "invalidate", ...headers }, signal)
+  const line = new AbortController()
+  origin.backend = "silent"
+  const killed = invalidate("k", { promises: "ignored" }, line.signal)
+  await until(() => origin.server.listenerCount("up") > 0)
+  line.abort()
+  await killed
+  origin.backend = "up"
+  origin.server.emit("up")
+  for (const key of ["other", "k"]) await until(async () => (await invalidate(key)) === "invalidated")
+  expect(worker.log()).not.toMatch(/hung|never generate/)
+})
+
 test("a waitUntil that has lost its `this` is a defect that shows the mend", async ({ expect }) => {
   expect(await worker.get("/TTLStore/k", { promises: "unbound" })).toContain("(promise) => ctx.waitUntil(promise)")
 })

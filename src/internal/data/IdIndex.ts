@@ -49,6 +49,11 @@ export class IdIndex {
   size = 0
   private pairs = new Int32Array(2 * MIN_BUCKETS)
   private cursor = 0
+  /**
+   * Gives each index an order of its own. Otherwise ids that leave one in its order, as in a purge, would all crowd the
+   * start of another that they are added to, and each would probe past all the rest.
+   */
+  private readonly shuffle = randomWord() | 1
 
   /** `ids` is by slot. */
   find(id: Id, hash: number, ids: ReadonlyArray<Id | undefined>): number {
@@ -96,7 +101,7 @@ export class IdIndex {
   }
 
   private home(hash: number): number {
-    return 2 * (((hash >>> 0) * this.pairs.length * 2 ** -33) | 0)
+    return 2 * (((Math.imul(hash, this.shuffle) >>> 0) * this.pairs.length * 2 ** -33) | 0)
   }
 
   private after(at: number): number {

@@ -1,7 +1,7 @@
 /**
  * One request under `Store.withWaitUntil`. It keeps three rules of workerd, which do no harm on other platforms:
  *
- * - A request is ended after its response, unless a promise given to `waitUntil` is pending. So its work holds it open.
+ * - A request is ended after its response, unless a promise given to `waitUntil` is pending. So its work keeps it open.
  * - Code that another request's I/O resumes runs as that request, and may not touch its own. Only the reactions of a
  *   native promise run as the request that made the promise. So whatever wakes a fiber goes through `run`.
  * - A request with no timer or I/O pending is ended as hung. So each has a heartbeat.
@@ -23,7 +23,7 @@ const MISSED_BEATS_TO_DIE = 10
 /** The longest that a request stays open only because the backends never fall quiet. */
 const MAX_SPARE_BEATS = 20
 
-/** Those that the platform is keeping open, the longest silent first. */
+/** The invocations that the platform is keeping open, ordered by their latest heartbeats. */
 const open = new Set<Invocation>()
 /** Advances with the fastest heartbeat. */
 let latestBeat = 0
@@ -45,21 +45,21 @@ export const invocationOf = (fiber: AnyFiber): Invocation | undefined =>
 
 export const isAnyInvocationOpen = (): boolean => open.size > 0
 
-/** Grows whenever work begins that no invocation holds. */
+/** Grows whenever work begins that keeps no invocation open. */
 const looseWork = (): number => latestCall + SharedTimer.wakeUps
 
 export class Invocation {
   /** The work that keeps it open. */
-  private readonly held = new Map<object, (() => void) | undefined>()
+  private readonly work = new Map<object, (() => void) | undefined>()
   private tasks: Array<() => void> = []
   private ring: (() => void) | undefined
   /** Stops the heartbeat and lets the platform end the request. Only while it is open. */
   private close: (() => void) | undefined
   private beat = 0
   private beatAtMillis = 0
-  /** Those since it last held anything. */
+  /** The beats since its own work ended. */
   private spareBeats = 0
-  /** The backend calls that it may have made are after the first of these, and up to the second. */
+  /** It may have made the backend calls after `callBeforeOpening`, up to `lastOwnCall`. */
   private callBeforeOpening = 0
   private lastOwnCall = 0
   private looseWorkSeen = 0
@@ -70,17 +70,17 @@ export class Invocation {
    * To be called as this request. The first call throws if `waitUntil` does. If the request is killed before `release`,
    * another calls `onDeath`.
    */
-  hold(work: object, onDeath?: () => void): void {
+  keepOpenFor(work: object, onDeath?: () => void): void {
     if (this.close === undefined) this.open()
-    this.held.set(work, onDeath)
+    this.work.set(work, onDeath)
   }
 
   release(work: object): void {
-    if (!this.held.delete(work) || this.held.size > 0) return
+    if (!this.work.delete(work) || this.work.size > 0) return
     this.spareBeats = 0
     this.lastOwnCall = latestCall
     this.run(() => {
-      if (this.held.size === 0 && !this.isStillNeeded()) this.close?.()
+      if (this.work.size === 0 && !this.isStillNeeded()) this.close?.()
     })
   }
 
@@ -99,7 +99,7 @@ export class Invocation {
     return callback((resume) => {
       if (isOver()) return resume(Effect.void)
       const work = {}
-      this.hold(work)
+      this.keepOpenFor(work)
       const end = (): void => {
         listeners.delete(listener)
         this.release(work)
@@ -171,16 +171,16 @@ export class Invocation {
     }
     for (const timer of SharedTimer.overdue()) timer.fire()
     this.spareBeats++
-    if (this.held.size === 0 && !this.isStillNeeded()) this.close?.()
+    if (this.work.size === 0 && !this.isStillNeeded()) this.close?.()
     this.looseWorkSeen = looseWork()
   }
 
   private die(): void {
     open.delete(this)
-    for (const onDeath of [...this.held.values()]) onDeath?.()
+    for (const onDeath of [...this.work.values()]) onDeath?.()
   }
 
-  /** With nothing held, a request stays for the work that belongs to no request, and to find out about a silent one. */
+  /** After its own work, a request stays open for the work that belongs to no request, and to find out about a silent one. */
   private isStillNeeded(): boolean {
     const calls = [...runningCalls].filter((call) => call > this.callBeforeOpening)
     if (calls.some((call) => call <= this.lastOwnCall)) return true

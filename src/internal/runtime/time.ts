@@ -20,7 +20,7 @@ export const realTimers = {
   queueMicrotask: unfaked<typeof queueMicrotask>(globalThis, "queueMicrotask"),
   setImmediate: unfaked<typeof setImmediate | undefined>(globalThis, "setImmediate"),
   /** Only on Node. */
-  nextTick: unfaked<typeof process.nextTick>(globalThis.process, "nextTick")
+  nextTick: unfaked<(task: () => void) => void>(globalThis.process, "nextTick")
 }
 
 /** Waits in real time, whatever Clock the fiber has. */

@@ -74,7 +74,7 @@ export class EngineHandle implements NamespaceHandle, OpenNamespace {
     if (isPlain && !this.backend.isSynchronous) return this.readRemotely(fiber, id, key, makeRequest, job)
     const resolution = new Resolution(this, jobOf(job), fiber, [makeRequest()])
     if (!isPlain || localEntries === undefined) return resolution.run()
-    // At the beginning of time nothing has expired, so this finds whatever is there without reading the Clock.
+    // With -Infinity as the time, even an expired entry is found, and the Clock need not be read.
     const known = localEntries.table.read(localEntries, id, -Infinity, false)
     return (known ?? engine.failures.recall(this.namespace, id, -Infinity)) ? resolution.run() : resolution.miss()
   }

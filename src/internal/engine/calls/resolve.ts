@@ -63,7 +63,7 @@ export class Resolution implements Caller<unknown, unknown> {
 
   run(): Answer {
     if (this.parts === undefined) return this.read()
-    // A compute that gives up on a part has still asked for it.
+    // If the read is interrupted, as by a timeout, the compute that inherits still depends on these keys and their tags.
     const asked = (): Array<Entry> => this.requests.map(({ tags }) => plainEntry(undefined, Infinity, tags))
     return Effect.onInterrupt(
       Effect.suspend(() => this.read()),

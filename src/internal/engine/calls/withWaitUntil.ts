@@ -11,10 +11,10 @@ export const withWaitUntil = <A, E, R>(effect: Effect.Effect<A, E, R>, waitUntil
     withFiber((fiber) => {
       if (typeof waitUntil !== "function") return Effect.die(badOption(OWNER, "waitUntil", "a function", waitUntil))
       const invocation = new Invocation(waitUntil)
-      // The effect holds the request open too: a client that hangs up would otherwise end it in the middle of a call.
+      // The effect keeps the request open too: a client that hangs up would otherwise end it in the middle of a call.
       const work = {}
       try {
-        invocation.hold(work)
+        invocation.keepOpenFor(work)
       } catch (cause) {
         const error = misuse(OWNER, "waitUntil threw. If it is a method, pass (promise) => ctx.waitUntil(promise)")
         return Effect.die(Object.assign(error, { cause }))

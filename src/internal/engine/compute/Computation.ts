@@ -134,12 +134,12 @@ export class Computation implements Recipient {
     const { engine, entries, namespace } = this.open
     return chain(ended, (ending) => {
       const { asOf, error } = ending
-      if (error === undefined || asOf !== NEVER) return Exit.succeed(ending)
+      if (error?.reason !== "Unavailable" && error?.reason !== "Timeout") return Exit.succeed(ending)
       const lookups = [{ id: flight.id, key: flight.key, tags }]
       const read = (entries.readShared ?? entries.read).call(entries, lookups, nowOf(this.fiber), false)
       return catchAll(Effect.as(allFound(read), ending), () => {
         flight.lease = undefined
-        flight.unleased = { asOf: ALWAYS, stored: false, error }
+        flight.unleased = { asOf: asOf === NEVER ? ALWAYS : asOf, stored: false, error }
         return Effect.as(engine.reporter.storeError(namespace, error), flight.unleased)
       })
     })

@@ -72,7 +72,7 @@ export class Dependencies implements Dependent, Surroundings {
   addTags(fiber: AnyFiber, tags: ReadonlyArray<string>): Effect.Effect<void> {
     if (this.hasEnded || this.isOverLimit) return Effect.void
     this.note(tags)
-    // These must hold since the compute began, which the token of a part that was read later would not show.
+    // An added tag must be unchanged since the compute began. A part's token only shows that since the part was read.
     for (const tag of tags) this.tokens?.set(tag, undefined)
     return chain(this.warnOfSharedBatch(fiber), () => this.watch(fiber, tags, this.group.createdAt))
   }
@@ -114,7 +114,7 @@ export class Dependencies implements Dependent, Surroundings {
     return tokens !== undefined && this.counted + tags.filter((tag) => !tokens.has(tag)).length > MAX_TAGS
   }
 
-  /** A server logs only users' tags. A hidden one is safe there only with a token. */
+  /** Whether a hidden tag has no token. The server's log has only users' tags, so its invalidation would go unseen. */
   lacksTokens({ lease }: Flight): boolean {
     if (lease?.holdTokens === undefined || this.tokens === undefined) return false
     for (const [tag, token] of this.tokens) if (token === undefined && isHiddenTag(tag)) return true

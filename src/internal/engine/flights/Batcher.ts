@@ -22,7 +22,7 @@ export class Batcher {
 
   constructor(private readonly maxBatchSize: number) {}
 
-  /** Marks a read whose miss should not be left behind. */
+  /** The batch that is gathering waits for this read, so that its key can still join if it misses. */
   track<A, E>(read: Effect.Effect<A, E>): Effect.Effect<A, E> {
     return Effect.acquireUseRelease(
       Effect.sync(() => {

@@ -15,7 +15,7 @@ import { ALWAYS, type Moment, moment, NEVER } from "../../runtime/time.js"
 import { ComputeFiber } from "../compute/ComputeFiber.js"
 import { WaitNode } from "./WaitGraph.js"
 
-const UNVOUCHED: Ending = { asOf: NEVER, stored: false }
+const UNCONFIRMED: Ending = { asOf: NEVER, stored: false }
 const NO_ANSWER: Outcome = { exit: interruptedExit, asOf: ALWAYS }
 
 export class Flight implements Claimant {
@@ -25,7 +25,7 @@ export class Flight implements Claimant {
   seen: unknown
   /** Whether it is the registered flight of its key. Only then may callers join it, or its result be stored. */
   current = false
-  /** Otherwise it was never meant to be stored, as inside a transaction. */
+  /** False for a flight whose result was never meant to be stored, as inside a transaction. */
   wasRegistered = false
   /** The tags whose invalidation unregisters it. */
   watchedTags: ReadonlyArray<string> | undefined = undefined
@@ -33,8 +33,8 @@ export class Flight implements Claimant {
   /** The store keeps it going even if nobody waits for it. */
   isBackground = false
   lease: Lease | undefined = undefined
-  /** How it ends if it is computed with no lease. */
-  unleased: Ending = UNVOUCHED
+  /** Stands in for the backend's answer if it is computed with no lease. */
+  unleased: Ending = UNCONFIRMED
   /** A flight of the same key that this one displaced, and whose lease has to end first. */
   predecessor: Flight | undefined = undefined
   /** Its latest claim found that another process is computing the key. */
@@ -106,13 +106,13 @@ export class FlightGroup extends WaitNode {
   flights: Array<Flight> = []
   readonly fiber: ComputeFiber
   readonly createdAt: Moment = moment()
-  /** That of the outermost compute that it was started from, or its own. */
+  /** The `createdAt` of the outermost compute that led to this one. */
   rootCreatedAt: Moment = this.createdAt
   /** Where the table of flights lists it, while it does. */
   place: number | undefined = undefined
   /** Flights with no outcome yet. */
   pending = 0
-  /** The waiters of those, plus one for each that is in the background. */
+  /** The waiters of the pending flights, plus one for each such flight in the background. At zero it is abandoned. */
   interest = 0
   /** Nobody wants its flights any more, or the store has closed. */
   abandoned = false
@@ -145,8 +145,8 @@ export class FlightGroup extends WaitNode {
 }
 
 /**
- * Ending a lease before a change is made tells whether it still stood. If it did, nobody who is waiting began after
- * another process's invalidation, and they can all have the flight's answer.
+ * Called before this process invalidates the flights. The backend then says whether each lease still stood. If it did,
+ * no other process has invalidated the key, so all who are waiting can have the flight's result.
  */
 export const releaseLeases = (fiber: AnyFiber, flights: ReadonlyArray<Flight>): Effect.Effect<unknown> =>
   forAll(flights, (flight) => flight.release(nowOf(fiber)))

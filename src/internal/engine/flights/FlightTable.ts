@@ -29,7 +29,7 @@ class FlightsByKey {
     return this.lone?.group.namespace === namespace ? [this.lone, ...flights] : flights
   }
 
-  /** Its key has no flight. */
+  /** Only for a key that has no flight. */
   add(flight: Flight): void {
     const { namespace } = flight.group
     if (this.lone === undefined) this.lone = flight
@@ -68,7 +68,7 @@ export class FlightTable {
     return undefined
   }
 
-  /** The key has no flight. Invalidating any of `tags` will unregister this one. */
+  /** Only for a key that has no flight. Invalidating any of `tags` will unregister this one. */
   register(flight: Flight, tags: ReadonlyArray<string>): void {
     this.byKey.add(flight)
     flight.current = true

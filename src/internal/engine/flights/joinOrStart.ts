@@ -14,7 +14,7 @@ import { warnIfUnwrapped } from "../invalidation/transaction.js"
 import { batcherOf } from "./Batcher.js"
 import { Flight, FlightGroup } from "./Flight.js"
 import type { FlightTable } from "./FlightTable.js"
-import { endBackgroundAt, holdRequest, leave, start } from "./lifecycle.js"
+import { endBackgroundAt, keepRequestOpen, leave, start } from "./lifecycle.js"
 import type { Prospect } from "./WaitGraph.js"
 
 /** How long a ring of waits that passes through a forked fiber may last before it is taken for a cycle. */
@@ -61,11 +61,11 @@ class Waiter<A, E> {
   private joined: Array<Flight> | undefined = undefined
   /** The groups that the call has made and has to start. A batcher starts its own. */
   private groups: Array<FlightGroup> | undefined = undefined
-  /** The groups that the call's further keys share. */
+  /** The keys that the call has to compute share one group, and those that it refreshes share another. */
   private foreground: FlightGroup | undefined = undefined
   private background: FlightGroup | undefined = undefined
   private refreshes: Array<Flight> | undefined = undefined
-  /** It waits in a ring that may be a cycle. */
+  /** Its wait closes a cycle through a forked fiber, which is a deadlock only if the compute waits for that fork. */
   private isInDoubt = false
   /** The compute that the call is part of. */
   private readonly parent: FlightGroup | undefined
@@ -88,7 +88,7 @@ class Waiter<A, E> {
     this.runSync = runSyncOf(caller.fiber)
   }
 
-  /** Tells whether it could: otherwise waiting would be a deadlock, and nothing has changed. */
+  /** Joins or registers a flight for each request. If waiting would be a deadlock, it changes nothing and returns false. */
   enter(table: FlightTable, requests: ReadonlyArray<Request>): boolean {
     this.caller.onJoin()
     if (this.parent !== undefined && requests.some((request) => this.isCycle(table, request))) return false
@@ -104,8 +104,8 @@ class Waiter<A, E> {
 
   startAndWait(): Effect.Effect<A, E> {
     const { open, groups, refreshes, joined = [] } = this
-    // Holding a request calls the user's `waitUntil`, so it waits until the table is no longer locked.
-    if (this.ofInvocation !== undefined) for (const group of this.ofInvocation) holdRequest(open, group)
+    // This may call the user's `waitUntil`, so it is put off until the table is no longer locked.
+    if (this.ofInvocation !== undefined) for (const group of this.ofInvocation) keepRequestOpen(open, group)
     if (groups !== undefined) for (const group of groups) start(open, group)
     if (refreshes === undefined) return this.wait(joined)
     const limit = (flight: Flight): Effect.Effect<unknown> =>
@@ -168,7 +168,8 @@ class Waiter<A, E> {
     if (request.kind === "background") return running
     const prospect = request.kind === "forced" ? undefined : this.prospectOf(running)
     if (prospect === undefined || prospect === "batchCycle") {
-      // On its own the key is tied to no batch, so a ring that closes again is a real one.
+      // A refresh displaces the running flight. So does a key whose batch may be all that makes a cycle: it is computed
+      // alone, and if the cycle closes again, it is real.
       table.unregister(running)
       const flight = this.register(table, request, this.ownGroup(table))
       flight.predecessor = running

@@ -28,10 +28,10 @@ const CUT_SHORT =
  * Keeps the group's request open until its fiber has ended. If the request is killed anyway, the fiber never runs
  * again, so its flights end with an outcome that is too old for anyone, and their waiters ask again.
  */
-export const holdRequest = ({ engine }: OpenNamespace, group: FlightGroup): void => {
+export const keepRequestOpen = ({ engine }: OpenNamespace, group: FlightGroup): void => {
   // A batch that nobody wants any more may have ended already.
   if (!group.fiber.isWaitingToStart) return
-  group.invocation?.hold(group, () => {
+  group.invocation?.keepOpenFor(group, () => {
     engine.flights.drop(group)
     for (const flight of group.flights) flight.outcome ??= { exit: Exit.die(runtimeError(KILLED)), asOf: NEVER }
     group.fiber.end()

@@ -103,8 +103,9 @@ export const endRefresh = (
 }
 
 /**
- * A flight that has not begun to compute will read new data, and a lease already knows of the invalidation. Sparing
- * these keeps a fleet from computing a key once for each process. A remembered failure has no lease to vouch for it.
+ * Whether a flight has to be unregistered for an invalidation that the server has had already. One that has not begun
+ * to compute will read new data, and the server checks one that has a lease. Sparing those keeps a fleet from computing
+ * a key once for each process. A failure under `failureTtl` never reaches the server, so its lease does not protect it.
  */
 const isUnprotected = ({ group, lease, isLeasedElsewhere }: Flight): boolean =>
   group.dependencies !== undefined &&

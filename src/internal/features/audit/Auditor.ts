@@ -75,7 +75,7 @@ export class Auditor {
     )
     const fiber = startFiber(launchFrom(this.origin), audit, false)
     this.latest = { fiber, beganAtMillis: nowOf(caller) }
-    invocation?.hold(fiber)
+    invocation?.keepOpenFor(fiber)
     fiber.addObserver(() => invocation?.release(fiber))
   }
 

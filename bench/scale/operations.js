@@ -63,6 +63,9 @@ export const CALLS = {
   get: [2000, eachOfHeld((store, key) => store.get(key))],
   peek: [2000, eachOfHeld((store, key) => store.peek(key))],
   delete: [2000, eachOfHeld((store, key) => store.delete(key))],
+  getMany: [10_000, after(setMany, (store, keys) => store.getMany(keys))],
+  setMany: [10_000, cold(setMany)],
+  deleteMany: [10_000, after(setMany, (store, keys) => store.deleteMany(keys))],
   inspect: [2000, eachOfHeld((store, key) => store.inspect(key))],
   touch: [2000, eachOfHeld((store, key) => store.touch(key, "2 hours"))],
   expire: [
@@ -172,13 +175,6 @@ export const CALLS = {
   ],
   "Cached.batched, callers": [2000, withFunction(batched, (f, keys) => atOnce(keys, (key) => f(key)))],
   "Cached.batched, warm": [5000, withFunction(batched, (f, keys) => f.warm(keys))]
-}
-
-/** One call, whose keys go to a server together, so only files take fewer. */
-export const MANY = {
-  getMany: [10_000, after(setMany, (store, keys) => store.getMany(keys))],
-  setMany: [10_000, cold(setMany)],
-  deleteMany: [10_000, after(setMany, (store, keys) => store.deleteMany(keys))]
 }
 
 /** Their cost is in the size of one key or value. */

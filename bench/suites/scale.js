@@ -16,7 +16,7 @@ import { tsImport } from "tsx/esm/api"
 import { seeded } from "../../soak/random.js"
 import { keysOf, median, report } from "../measure.js"
 import { HTTP } from "../scale/http.js"
-import { CALLS, CONTENTS, MANY } from "../scale/operations.js"
+import { CALLS, CONTENTS } from "../scale/operations.js"
 
 const ONLY = new RegExp(process.env.ONLY ?? "")
 const FACTOR = 10
@@ -81,9 +81,8 @@ const growthOf = async (makeLayer, prepare, size) => {
 
 try {
   for (const [storeName, [makeLayer, share]] of Object.entries(STORES)) {
-    for (const [name, [usual, prepare]] of Object.entries({ ...CALLS, ...MANY, ...HTTP, ...CONTENTS })) {
-      const isWhole = name in CONTENTS || (name in MANY && storeName !== "files")
-      const size = isWhole ? usual : Math.ceil(usual * share)
+    for (const [name, [usual, prepare]] of Object.entries({ ...CALLS, ...HTTP, ...CONTENTS })) {
+      const size = name in CONTENTS ? usual : Math.ceil(usual * share)
       const work = `${name}, ${size.toLocaleString("en")} to ${(FACTOR * size).toLocaleString("en")}, ${storeName}`
       if (!ONLY.test(work)) continue
       const ours = await growthOf(makeLayer, prepare, size)

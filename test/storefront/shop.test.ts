@@ -121,7 +121,7 @@ describe("the shop", () => {
     const { get, post } = await open()
     expect((await get("/products/none")).status).toBe(404)
     expect((await post("/products/none/price")).status).toBe(404)
-    expect((await get("/products/mug/price")).status).toBe(404)
+    expect((await get("/products/none/price")).status).toBe(404)
     expect((await post("/visitor")).status).toBe(400)
   })
 

@@ -91,7 +91,7 @@ type OptionsFor<Args extends ReadonlyArray<unknown>, V, E, S extends StoreOption
   E
 >
 
-/** As `NoInfer`, which would not let `key` or `tags` take fewer arguments than `f`. */
+/** As `NoInfer`, which would not let `key` or `tags` take fewer arguments than `f`, and would hide a union from `schema`. */
 type FromF<Args> = [Args][Args extends unknown ? 0 : never]
 
 type Built<F, R, S> = Effect.Effect<F, StoreSetupError<S>, R | StoreContext<S> | Scope.Scope>
@@ -136,11 +136,11 @@ const spreading = (f: Erased): Shape["compute"] => computeOne((args) => f(...(ar
 export const perKey: {
   <Args extends ReadonlyArray<unknown>, V, E, R, S extends StoreOption = undefined>(
     f: (...args: Args) => Effect.Effect<V, E, R>,
-    options: OptionsFor<FromF<Args>, NoInfer<V>, E, S> & { readonly key: (...args: FromF<Args>) => unknown }
+    options: OptionsFor<FromF<Args>, FromF<V>, E, S> & { readonly key: (...args: FromF<Args>) => unknown }
   ): Built<InspectableFunction<Args, V, E, StoreFailure<S>, ArgumentsInput<Args>>, R, S>
   <Args extends ReadonlyArray<unknown>, V, E, R, S extends StoreOption = undefined>(
     f: (...args: Args) => Effect.Effect<V, E, R>,
-    options: OptionsFor<FromF<Args>, NoInfer<V>, E, S> & NeedsNoKey<Args>
+    options: OptionsFor<FromF<Args>, FromF<V>, E, S> & NeedsNoKey<Args>
   ): Built<InspectableFunction<Args, V, E, StoreFailure<S>>, R, S>
 } = (given: unknown, givenOptions: unknown) =>
   build("Cached.perKey", given, givenOptions, (f, { key }) => {
@@ -154,7 +154,7 @@ export const perKey: {
 /** One entry whatever the arguments: a page's header, a settings object. `f` gets those of the call that misses. */
 export const single = <Args extends ReadonlyArray<unknown>, V, E, R, S extends StoreOption = undefined>(
   f: (...args: Args) => Effect.Effect<V, E, R>,
-  options: OptionsFor<FromF<Args>, NoInfer<V>, E, S>
+  options: OptionsFor<FromF<Args>, FromF<V>, E, S>
 ): Built<
   InspectableFunction<Args, V, E, StoreFailure<S>, ArgumentsInput<Args>> & {
     readonly invalidate: () => Effect.Effect<void, StoreFailure<S>>
@@ -171,7 +171,7 @@ export const single = <Args extends ReadonlyArray<unknown>, V, E, R, S extends S
  */
 export const batched = <K, V, E, R, S extends StoreOption = undefined>(
   f: (keys: ReadonlyArray<K>) => Effect.Effect<ReadonlyArray<V> | ReadonlyMap<unknown, V>, E, R>,
-  options: OptionsFor<[key: NoInfer<K>], NoInfer<V>, E, S> & {
+  options: OptionsFor<[key: NoInfer<K>], FromF<V>, E, S> & {
     readonly key?: ((key: NoInfer<K>) => unknown) | undefined
     readonly maxBatchSize?: number | undefined
   }

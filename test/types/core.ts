@@ -127,3 +127,16 @@ expectTypeOf(configured).toEqualTypeOf<Layer.Layer<Store.Store, ConfigError>>()
 const tiers = { local: TTLStore.layer(), remote: FileStore.layerConfig({ directory }) }
 expectTypeOf(TieredStore.layer(tiers)).toEqualTypeOf<Layer.Layer<Store.Store, ConfigError, FileSystem>>()
 TieredStore.make<string, number>({ local: TTLStore.layer(), remote: RedisStore.layer({ url: "redis://host" }) })
+
+// A program's own generic wrappers pass their options on.
+export const wrapped = <V, E>(f: (id: number) => Effect.Effect<V, E>, options: Cached.Options<[id: number], V>) =>
+  Effect.all([Cached.perKey(f, options), Cached.single(f, options)])
+export const wrappedBatch = <V>(
+  f: (ids: ReadonlyArray<number>) => Effect.Effect<Array<V>>,
+  ttl: (value: V) => number
+) => Cached.batched(f, { name: "f", ttl })
+export const wrappedRead = <V, E>(
+  store: Store.Store<string, V>,
+  f: Effect.Effect<V, E>,
+  options: Store.ComputeOptions<V>
+) => store.getOrCompute("k", f, options)

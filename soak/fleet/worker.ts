@@ -80,15 +80,8 @@ const readersOf = (root) => {
     Effect.flatMap(storeErrors, (errorsBefore) => {
       const source = newSource("compute")
       const note = Effect.map(storeErrors, (errors) => errors > errorsBefore && record("degraded", { source }))
-      let hasComputed = false
-      const end = (value) => {
-        hasComputed = true
-        return Effect.andThen(note, random() < 0.05 ? Effect.fail("source") : Effect.succeed(value))
-      }
-      // An outage may also begin while the result is being stored.
-      return Effect.ensuring(
-        call(source, end),
-        Effect.suspend(() => (hasComputed ? note : Effect.void))
+      return call(source, (value) =>
+        Effect.andThen(note, random() < 0.05 ? Effect.fail("source") : Effect.succeed(value))
       )
     })
 

@@ -66,6 +66,7 @@ const twoServers = Effect.gen(function* () {
       .find((name) => keysOf(name).every((key) => (place(key) === down) === isDown))
   return {
     store: yield* open({ servers, timeout: "20 seconds", tiered: { outageTtl: TTL } }),
+    openAnother: open({ servers, timeout: "20 seconds" }),
     kill: wait(nodes[down].kill),
     killAll: Effect.forEach(nodes, (node) => wait(node.kill)),
     key: (isDown, stem) => nameOn(isDown, (name) => [entryKey("/", name), tagKey(keyTag("/", name))], stem),
@@ -103,3 +104,17 @@ live("a page whose part or added tag is on a server that is down is computed onc
     expect([name, gate.runs()]).toEqual([name, 1])
   }
 })
+
+for (const outage of ["kill", "killAll"]) {
+  const which = outage === "kill" ? "its tag's server" : "every server"
+  live(`a page that was deleted before ${which} went down is not given to a later caller, or kept`, function* () {
+    const { store, openAnother, key, tag, [outage]: begin } = yield* twoServers
+    const [name, gate] = [key(false, "page"), yield* makeGate]
+    const page = (compute) => store.getOrCompute(name, Effect.andThen(Store.addTags([tag(true)]), compute), INHERIT)
+    const first = yield* forkUntil(gate, page(gate.compute))
+    yield* (yield* openAnother).delete(name)
+    const later = yield* forkMisses(store, 1, page(Effect.succeed("new")))
+    yield* Effect.all([begin, finish(gate, first, "old"), gives(Fiber.join(later), "new")])
+    yield* gives(page(Effect.succeed("new")), "new")
+  })
+}

@@ -1,5 +1,6 @@
 import { assert } from "@effect/vitest"
 import * as Effect from "effect/Effect"
+import * as Fiber from "effect/Fiber"
 import * as Option from "effect/Option"
 import { aroundTransaction } from "../../Store.js"
 import { adjustClock } from "../runtime/testing.js"
@@ -71,6 +72,15 @@ export const retiming: Rules = {
       yield* store.set("k", "old", TTL)
       const caller = yield* forkUntil(gate, store.refresh("k", gate.compute, TTL))
       yield* Effect.all([gives(store.touch("k", HOUR), true), finish(gate, caller, "new"), holds(store, "k", "new")])
+    }),
+
+  "a refresh that fails does not undo a touch": ({ store }) =>
+    Effect.gen(function* () {
+      const gate = yield* makeGate
+      yield* store.set("k", "old", TTL)
+      const caller = yield* forkUntil(gate, Effect.flip(store.refresh("k", gate.compute, TTL)))
+      yield* Effect.all([gives(store.touch("k", HOUR), true), gate.end(Effect.fail("no")), Fiber.join(caller)])
+      assert.include(yield* infoOf(store, "k"), { freshUntilMillis: HOUR })
     }),
 
   "a bad ttl is a defect of touch, and the entry stays": ({ store }) =>

@@ -9,7 +9,7 @@ import { type Entry, expiryOf, type Id, plainEntry } from "../../data/entry.js"
 import { chain, forAll, isDone } from "../../runtime/eager.js"
 import { catchAll, interruptedExit, isInterruptedOnly } from "../../runtime/effect.js"
 import { type AnyFiber, nowOf } from "../../runtime/fiber.js"
-import { ALWAYS, type Moment, moment, NEVER } from "../../runtime/time.js"
+import { type Moment, moment, NEVER } from "../../runtime/time.js"
 import { surroundingsOf, transactionIn } from "../calls/surroundings.js"
 import type { OpenNamespace } from "../Engine.js"
 import type { Flight, FlightGroup } from "../flights/Flight.js"
@@ -134,12 +134,14 @@ export class Computation implements Recipient {
     const { engine, entries, namespace } = this.open
     return chain(ended, (ending) => {
       const { asOf, error } = ending
-      if (error?.reason !== "Unavailable" && error?.reason !== "Timeout") return Exit.succeed(ending)
+      const isOutage = error?.reason === "Unavailable" || error?.reason === "Timeout"
+      // Unless the lease is known to have stood, another process may have invalidated the key before the outage.
+      if (!isOutage || asOf === NEVER) return Exit.succeed(ending)
       const lookups = [{ id: flight.id, key: flight.key, tags }]
       const read = (entries.readShared ?? entries.read).call(entries, lookups, nowOf(this.fiber), false)
       return catchAll(Effect.as(allFound(read), ending), () => {
         flight.lease = undefined
-        flight.unleased = { asOf: asOf === NEVER ? ALWAYS : asOf, stored: false, error }
+        flight.unleased = { asOf, stored: false, error }
         return Effect.as(engine.reporter.storeError(namespace, error), flight.unleased)
       })
     })

@@ -67,7 +67,7 @@ export class FleetLease implements Lease {
     private readonly tokensReliedOn: TokensReliedOn,
     private readonly position: LogPosition,
     /** The entry that stays readable during the compute, and is put back if there is no result. */
-    private readonly previous: StoredEntry | undefined
+    private previous: StoredEntry | undefined
   ) {
     this.fleet = site.fleet
     this.records = site.records
@@ -88,15 +88,24 @@ export class FleetLease implements Lease {
   }
 
   release(now: number, reliedOn: ReliedOn = NOTHING_RELIED_ON): Effect.Effect<Ending> {
-    return this.end(undefined, reliedOn, now)
+    const end = (): Effect.Effect<Ending> => this.end(undefined, reliedOn, now)
+    // Only a fresh entry can be touched, and only a refresh takes a lease beside one.
+    if (!this.claimant.forced || this.previous === undefined || this.ending !== undefined) return end()
+    const withItsTimes = Effect.map(this.readOldEntry(), (entry) => {
+      this.previous = entry ?? this.previous
+    })
+    return Effect.flatMap(Effect.ignore(withItsTimes), end)
+  }
+
+  isOldEntryLeft(): Effect.Effect<boolean, StoreError> {
+    return Effect.map(this.readOldEntry(), (entry) => entry !== undefined)
   }
 
   /** A record's version changes with every lease, so the entry is known by what it holds. */
-  isOldEntryLeft(): Effect.Effect<boolean, StoreError> {
+  private readOldEntry(): Effect.Effect<StoredEntry | undefined, StoreError> {
     const { previous, claimant } = this
-    return Effect.map(
-      this.records.reader.inspect([claimant]),
-      ([{ entry }]) => entry !== undefined && previous !== undefined && isSameWrite(entry, previous)
+    return Effect.map(this.records.reader.inspect([claimant]), ([{ entry }]) =>
+      entry !== undefined && previous !== undefined && isSameWrite(entry, previous) ? entry : undefined
     )
   }
 

@@ -1,5 +1,5 @@
 /** What both caches keep in a store. It is plain data, and its times are by the Clock, in milliseconds. */
-import { bytesToHex, randomBytes } from "@noble/hashes/utils.js"
+
 import * as Effect from "effect/Effect"
 import { allFound } from "../../contract/backend.js"
 import { handleOf } from "../../contract/handle.js"
@@ -7,6 +7,7 @@ import type { Lifetime } from "../../contract/lifetime.js"
 import type { Store } from "../../contract/Store.js"
 import type { StoreError } from "../../contract/StoreError.js"
 import type { Address, Entry } from "../../data/entry.js"
+import { randomHex } from "../../data/hex.js"
 import type { Fields, Head } from "./rules/fields.js"
 import type { Times } from "./rules/freshness.js"
 
@@ -39,7 +40,7 @@ export interface Pass extends Variant {
   readonly _tag: "Pass"
 }
 
-export const newId = (): string => bytesToHex(randomBytes(ID_BYTES))
+export const newId = (): string => randomHex(ID_BYTES)
 
 export const newPass = (vary: ReadonlyArray<string>, selector: string, now: number): Pass => ({
   _tag: "Pass",

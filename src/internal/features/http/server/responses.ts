@@ -1,5 +1,4 @@
 /** Between the server's responses and the plain data that the rules work on. */
-import { utf8ToBytes } from "@noble/hashes/utils.js"
 import {
   bytesResponse,
   emptyResponse,
@@ -19,7 +18,7 @@ import type { Visit } from "./Visit.js"
 /** The bytes of a body that is already in memory. */
 export const bytesOf = (body: HttpBody): Uint8Array | undefined => {
   if (body._tag !== "Uint8Array" && body._tag !== "Raw") return undefined
-  if (typeof body.body === "string") return utf8ToBytes(body.body)
+  if (typeof body.body === "string") return new TextEncoder().encode(body.body)
   return body.body instanceof Uint8Array ? body.body : undefined
 }
 

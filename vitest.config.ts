@@ -6,6 +6,8 @@ import { BaseSequencer } from "vitest/node"
 const src = fileURLToPath(new URL("./src", import.meta.url))
 /** In the mirror these have lost the `.v4` from their names. */
 const EFFECT_4_ONLY = "**/*.v4.*"
+/** These change Effect 4 itself for good, so each needs a process of its own. */
+const ISOLATED = ["test/http/compiledSchemas.test.ts", "test/http/handlers.test.ts"]
 
 // Effect 4's vitest reports failures with this, which Node 20 lacks.
 Map.groupBy ??= (items, keyOf) => {
@@ -19,7 +21,7 @@ Map.groupBy ??= (items, keyOf) => {
 }
 
 /** On a new clone vitest starts with the largest files. These are small and slow, and would run last, beside idle cores. */
-const SLOW = /\/(contract|soak|storefront(\.v3)?)\.test\.ts$/
+const SLOW = /\/(contract|soak|sqlSoak|mixedFleet|storefront(\.v3)?)\.test\.ts$/
 
 class SlowFirst extends BaseSequencer {
   async sort(files) {
@@ -36,16 +38,23 @@ export default defineConfig({
     ]
   },
   test: {
-    // Tests against servers spend much of their time waiting, so even two cores are best used by three workers.
-    maxWorkers: Math.max(3, availableParallelism() - 1),
+    // Tests against servers spend much of their time waiting, so even two cores are best used by four workers.
+    maxWorkers: Math.max(4, availableParallelism() - 1),
+    // Loading Effect anew for each file would take a third of the time. So a test must undo what it changes in the process.
+    isolate: false,
     sequence: { sequencer: SlowFirst },
     testTimeout: 120_000,
     hookTimeout: 120_000,
     projects: [
       {
         extends: true,
-        test: { name: "local", include: ["test/**/*.test.ts"], exclude: ["test/servers/**", EFFECT_4_ONLY] }
+        test: {
+          name: "local",
+          include: ["test/**/*.test.ts"],
+          exclude: ["test/servers/**", EFFECT_4_ONLY, ...ISOLATED]
+        }
       },
+      { extends: true, test: { name: "local-isolated", include: ISOLATED, isolate: true } },
       {
         extends: true,
         test: {

@@ -69,7 +69,7 @@ export interface Options<S extends StoreOption = undefined> {
   readonly staleIfError?: DurationInput | undefined
   /** Request headers to key on, beside those in a response's `Vary`. Naming a credential caches for each holder. */
   readonly vary?: ReadonlyArray<string> | undefined
-  /** Request headers that identify a visitor, beside `authorization`, `cookie`, `x-api-key` and an API's own. */
+  /** Request headers that identify a visitor, beside `authorization`, `proxy-authorization`, `cookie`, `x-api-key` and an API's own. */
   readonly credentialHeaders?: ReadonlyArray<string> | undefined
   /** The tags of a request's response, for the store's `invalidateTags`. */
   readonly tags?: ((request: HttpServerRequest) => ReadonlyArray<string>) | undefined

@@ -17,10 +17,12 @@ Conformance.suite("FileStore", temporaryFileStore)
 Conformance.suite("the KeyValueStore adapter", Layer.provide(keyValueStore, memoryKeyValueStore))
 if (runsOn(4)) {
   Conformance.suite("TinyLFUStore by bytes", TinyLFUStore.layer({ maxBytes: 4_000_000, onRemove: () => {} }))
-  Conformance.suite("TieredStore over files", TieredStore.layer({ local, remote: temporaryFileStore }))
   Conformance.suite("the lru-cache adapter", lruCacheStore(1000))
 }
-if (runsOn(3)) Conformance.suite("TieredStore over memory", TieredStore.layer({ local, remote: TTLStore.layer() }))
+if (runsOn(3)) {
+  Conformance.suite("TieredStore over memory", TieredStore.layer({ local, remote: TTLStore.layer() }))
+  Conformance.suite("TieredStore over files", TieredStore.layer({ local, remote: temporaryFileStore }))
+}
 
 const countTests = (task) => (task.type === "test" ? 1 : task.tasks.reduce((sum, child) => sum + countTests(child), 0))
 

@@ -2,12 +2,17 @@ import { afterEach, beforeEach, expect, test, vi } from "vitest"
 import { Circuit } from "../src/internal/remote/transport/Circuit.js"
 import { realTimers } from "../src/internal/runtime/time.js"
 
+const REAL = { ...realTimers }
+
 beforeEach(() => {
   vi.useFakeTimers()
   // The library sees through fake timers, unless it is handed them.
   Object.assign(realTimers, { setTimeout, clearTimeout, setImmediate })
 })
-afterEach(() => void vi.useRealTimers())
+afterEach(() => {
+  vi.useRealTimers()
+  Object.assign(realTimers, REAL)
+})
 
 const pass = (millis) => vi.advanceTimersByTimeAsync(millis)
 

@@ -141,8 +141,8 @@ scopedTest("a metric has the attributes that were current when its store was bui
 scopedTest("a program's own attribute named namespace does not merge the store's", () =>
   Effect.gen(function* () {
     const store = yield* withMetricAttributes(LRUStore.make({ maxSize: 1 }), { namespace: "production" })
-    yield* Effect.replicateEffect(store.namespace("own").getOrCompute("k", Effect.void, TTL), 2)
-    expect(yield* readHits("own")).toBe(1)
+    yield* Effect.replicateEffect(store.namespace("own attribute").getOrCompute("k", Effect.void, TTL), 2)
+    expect(yield* readHits("own attribute")).toBe(1)
   })
 )
 

@@ -21,7 +21,7 @@ const { Redis, Memcached, PostgreSQL, "Redis Cluster": Cluster } = fleetStores(i
 const fresh = (description) => ({ ...description, prefix: uniquePrefix(), timeout: "20 seconds" })
 
 suite("Redis", overNode, () => open(fresh(Redis)))
-suite("a tier over Memcached", overNode, () => open(fresh({ ...Memcached, tiered: {} })))
+if (runsOn(4)) suite("a tier over Memcached", overNode, () => open(fresh({ ...Memcached, tiered: {} })))
 
 /** Two servers, each with its own connections and flights, whose renders are numbered together. */
 const fleet = (description, handler) => {

@@ -1,6 +1,6 @@
 /** A server that refuses one command. Each call then does without it, or fails at once and names it. */
 import { Effect } from "effect"
-import { describe, inject, vi } from "vitest"
+import { afterAll, describe, inject, vi } from "vitest"
 import { runsOn } from "../support/combinations.js"
 import { command, live, started } from "./support/effects.js"
 import { HOST, startRedis } from "./support/processes.js"
@@ -12,7 +12,8 @@ const { redis, cluster } = inject("servers")
 const FOR_STORES = "mget set unlink eval scan getrange setrange pttl pexpire persist publish info client".split(" ")
 const FOR_TIERS = ["publish", "subscribe", "ping", "pubsub"]
 // Without INFO, ioredis warns on the console for each connection.
-vi.spyOn(console, "warn").mockImplementation(() => {})
+const warn = vi.spyOn(console, "warn").mockImplementation(() => {})
+afterAll(() => warn.mockRestore())
 
 const without = (refused, ...where) =>
   doesWithoutOrNames(refused, new RegExp(`('|for |to |\\|)${refused}\\b`, "i"), ...where)

@@ -36,7 +36,9 @@ const makeOnPostgres = ({ postgres, ...options }) =>
     const { make } = yield* Effect.promise(() =>
       import("effect-cache-store/layers/PostgresStore").catch((error) => Promise.reject(error))
     )
-    return yield* Effect.provide(make(options), yield* Layer.build(PgClient.layer(postgres)))
+    // Effect 4's pool wakes once for each `idleTimeout`, and a test may move its Clock by years.
+    const client = PgClient.layer({ idleTimeout: "20 days", ...postgres })
+    return yield* Effect.provide(make(options), yield* Layer.build(client))
   })
 
 export const layerOf = ({ tiered, sentinelPort, ...options }) => {

@@ -30,6 +30,9 @@ class SlowFirst extends BaseSequencer {
   }
 }
 
+/** Tests against servers spend much of their time waiting, so even two cores are best used by four workers. */
+const WORKERS = Math.max(4, availableParallelism() - 1)
+
 export default defineConfig({
   resolve: {
     alias: [
@@ -38,8 +41,9 @@ export default defineConfig({
     ]
   },
   test: {
-    // Tests against servers spend much of their time waiting, so even two cores are best used by four workers.
-    maxWorkers: Math.max(4, availableParallelism() - 1),
+    maxWorkers: WORKERS,
+    // Effect 3's vitest can end an idle worker twice, and crash, unless it has to keep them all.
+    minWorkers: process.argv.some((word) => word.startsWith("--maxWorkers")) ? 1 : WORKERS,
     // Loading Effect anew for each file would take a third of the time. So a test must undo what it changes in the process.
     isolate: false,
     sequence: { sequencer: SlowFirst },

@@ -21,8 +21,8 @@ if (runsOn(4)) {
 }
 if (runsOn(3)) {
   Conformance.suite("TieredStore over memory", TieredStore.layer({ local, remote: TTLStore.layer() }))
-  Conformance.suite("TieredStore over files", TieredStore.layer({ local, remote: temporaryFileStore }))
 }
+if (runsOn()) Conformance.suite("TieredStore over files", TieredStore.layer({ local, remote: temporaryFileStore }))
 
 const countTests = (task) => (task.type === "test" ? 1 : task.tasks.reduce((sum, child) => sum + countTests(child), 0))
 

@@ -13,7 +13,9 @@ const requestOf = (url: string, { body, cache, headers, method = "GET" }: Reques
   const fields = new Headers(headers)
   // What a browser sends for a reload.
   if (cache === "no-cache") fields.append("cache-control", "max-age=0")
-  const request = HttpClientRequest.make(method as "GET")(url, { headers: fields })
+  const request = HttpClientRequest.make(method as "GET")(url, {
+    headers: Object.fromEntries(fields as Iterable<[string, string]> & Headers)
+  })
   return typeof body === "string"
     ? HttpClientRequest.bodyText(request, body, fields.get("content-type") ?? undefined)
     : request

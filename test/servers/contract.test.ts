@@ -9,10 +9,22 @@ const servers = inject("servers")
 // Learning a cluster's slots takes longer than most rules do, so these stores share a client.
 const client = new Cluster(servers.cluster.map(({ address }) => `redis://${address}`))
 afterAll(() => client.disconnect())
-const stores = { ...fleetStores(servers), "Redis Cluster": { client } }
+const { Redis, Memcached, PostgreSQL } = fleetStores(servers)
+const tierOver = (description) => ({ ...description, tiered: {} })
 
-for (const [index, [name, description]] of Object.entries(stores).entries()) {
-  Conformance.suite(name, layerOf(description))
-  if (runsOn(index % 2 === 0 ? 3 : 4)) Conformance.suite(`a tier over ${name}`, layerOf({ ...description, tiered: {} }))
+/** Only PostgreSQL's client differs between the majors. A store with none named runs under `ALL_COMBINATIONS=1`. */
+const STORES = {
+  Redis: [Redis, 3, 4],
+  PostgreSQL: [PostgreSQL, 3, 4],
+  Memcached: [Memcached, 3],
+  "Redis Cluster": [{ client }, 4],
+  "a tier over Redis": [tierOver(Redis), 3],
+  "a tier over PostgreSQL": [tierOver(PostgreSQL), 4],
+  "a tier over Memcached": [tierOver(Memcached), 4],
+  "a tier over Redis Cluster": [tierOver({ client })],
+  "Redis Sentinel": [{ sentinelPort: servers.sentinelPort }]
 }
-if (runsOn(4)) Conformance.suite("Redis Sentinel", layerOf({ sentinelPort: servers.sentinelPort }))
+
+for (const [name, [description, ...majors]] of Object.entries(STORES)) {
+  if (runsOn(...majors)) Conformance.suite(name, layerOf(description))
+}

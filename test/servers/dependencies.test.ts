@@ -11,12 +11,13 @@ import { live, started, wait } from "./support/effects.js"
 import { memcachedCommand } from "./support/memcached.js"
 import { redisCommand } from "./support/processes.js"
 import { fleetStores, open, SERVERS, uniquePrefix } from "./support/stores.js"
+import { inTurns } from "./support/turns.js"
 
 const INHERIT = { ttl: TTL, inherit: true }
 const tagged = (value) => Effect.as(Store.addTags(["t"]), value)
 const unrelated = (count, round = 0) => range(count).map((at) => `unrelated ${round} ${at}`)
 
-describe.each(Object.entries(fleetStores(inject("servers"))))("two stores on %s", (_, address) => {
+describe.each(inTurns(Object.entries(fleetStores(inject("servers")))))("two stores on %s", (_, address) => {
   const pair = () => {
     const description = { ...address, prefix: uniquePrefix(), timeout: "20 seconds" }
     return Effect.all([open(description), open(description)])

@@ -5,6 +5,7 @@ import { checkGraphs } from "../model/graphs.js"
 import { started } from "./support/effects.js"
 import { startProxy } from "./support/proxy.js"
 import { fleetStores, open, uniquePrefix } from "./support/stores.js"
+import { inTurns } from "./support/turns.js"
 
 const servers = inject("servers")
 const TIER = { tiered: { outageTtl: "1 minute" } }
@@ -34,7 +35,7 @@ const linkTo = ({ port }) =>
   })
 
 describe("a graph of entries never serves what a change has outdated", () => {
-  describe.each(Object.entries(fleetStores(servers)))("on %s", (_, description) => {
+  describe.each(inTurns(Object.entries(fleetStores(servers))))("on %s", (_, description) => {
     it("in two stores", () => checkGraphs(fleetOf(description, [{}, {}]), { runs: 1 }))
 
     it("behind a tier", () => checkGraphs(fleetOf(description, [{ options: { tiered: {} } }]), { runs: 1 }))

@@ -20,7 +20,7 @@ const { Redis, Memcached, PostgreSQL, "Redis Cluster": Cluster } = fleetStores(i
 // On a busy machine, a call that is merely slow must not count as an outage.
 const fresh = (description) => ({ ...description, prefix: uniquePrefix(), timeout: "20 seconds" })
 
-suite("Redis", overNode, () => open(fresh(Redis)))
+if (runsOn(3)) suite("Redis", overNode, () => open(fresh(Redis)))
 if (runsOn(4)) suite("a tier over Memcached", overNode, () => open(fresh({ ...Memcached, tiered: {} })))
 
 /** Two servers, each with its own connections and flights, whose renders are numbered together. */

@@ -12,6 +12,7 @@ import { wait } from "./support/effects.js"
 import { startMember } from "./support/fleet.js"
 import { fleetStores, open, uniquePrefix } from "./support/stores.js"
 import { controlTraffic } from "./support/traffic.js"
+import { inTurns } from "./support/turns.js"
 
 const servers = inject("servers")
 const PORTS = [servers.redis, servers.postgres, ...servers.cluster, ...servers.memcached].map(({ port }) => port)
@@ -44,7 +45,7 @@ const makePage = (store, point = Effect.void, hasRow = true) => {
 
 const isOutdated = (store, { key }) => Effect.map(store.namespace("pages").peek(key), Option.contains("old"))
 
-describe.each(Object.entries(fleetStores(servers)))("on %s", (name, server) => {
+describe.each(inTurns(Object.entries(fleetStores(servers))))("on %s", (name, server) => {
   const description = { ...server, prefix: uniquePrefix(), timeout: "20 seconds" }
   let member
   beforeAll(async () => {

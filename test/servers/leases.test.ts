@@ -19,8 +19,9 @@ import { live } from "./support/effects.js"
 import { LINKED, throughLinks } from "./support/links.js"
 import { startProxy } from "./support/proxy.js"
 import { fleetStores, open, uniquePrefix } from "./support/stores.js"
+import { inTurns } from "./support/turns.js"
 
-describe.each(Object.entries(fleetStores(inject("servers"))))("two stores on %s", (_, address) => {
+describe.each(inTurns(Object.entries(fleetStores(inject("servers"))), 1))("two stores on %s", (_, address) => {
   /** A lease that is not ended properly would outlast the test. */
   const pair = (options = {}) => {
     const description = {

@@ -2,16 +2,18 @@ import { Effect } from "effect"
 import { TTLStore } from "effect-cache-store"
 import { describe, expect, inject } from "vitest"
 import { diesWith, holds, lacks, TTL } from "../../src/internal/conformance/kit.js"
+import { runsOn } from "../support/combinations.js"
 import { openFileStore, temporaryDirectory } from "../support/files.js"
 import { range } from "../support/observe.js"
 import { live } from "./support/effects.js"
 import { fleetStores, open, uniquePrefix } from "./support/stores.js"
+import { inTurns } from "./support/turns.js"
 
 const stores = {
   memory: TTLStore.make(),
-  files: Effect.flatMap(temporaryDirectory, (directory) => openFileStore({ directory })),
+  ...(runsOn(4) && { files: Effect.flatMap(temporaryDirectory, (directory) => openFileStore({ directory })) }),
   ...Object.fromEntries(
-    Object.entries(fleetStores(inject("servers"))).map(([name, address]) => [
+    inTurns(Object.entries(fleetStores(inject("servers")))).map(([name, address]) => [
       name,
       open({ ...address, prefix: uniquePrefix(), timeout: "20 seconds" })
     ])

@@ -1,6 +1,6 @@
 /**
- * Every backend is tested on both majors of Effect. A variation of one, such as a tier over it, is tested on a single
- * major, to keep the suite short. `ALL_COMBINATIONS=1 npm test` tests each on both.
+ * Every rule is tested on every backend and on both majors of Effect. To keep the suite short, not every backend meets
+ * every major in every file. With `ALL_COMBINATIONS=1 npm test` they all do.
  */
-export const runsOn = (major) =>
-  process.env.ALL_COMBINATIONS === "1" || (process.env.EFFECT_MAJOR ?? "3") === `${major}`
+export const runsOn = (...majors) =>
+  process.env.ALL_COMBINATIONS === "1" || majors.includes(Number(process.env.EFFECT_MAJOR ?? 3))

@@ -3,8 +3,10 @@ import { execSync } from "node:child_process"
 import { existsSync, readFileSync } from "node:fs"
 
 const read = (path) => JSON.parse(readFileSync(path, "utf8"))
-const isInstalled = ([path, { version, optional }]) =>
-  path === "" || optional || (existsSync(`${path}/package.json`) && read(`${path}/package.json`).version === version)
+const isInstalled = ([path, { version, optional, link }]) =>
+  path === "" ||
+  optional ||
+  (existsSync(`${path}/package.json`) && (link || read(`${path}/package.json`).version === version))
 
 if (!Object.entries(read("package-lock.json").packages).every(isInstalled)) {
   console.error("Installing packages with npm ci")

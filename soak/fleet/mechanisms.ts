@@ -24,6 +24,7 @@ const STEPS_WITHOUT = {
     const aside = (key) => (key.startsWith("k") ? `${key}.aside` : key)
     return {
       getMany: (keys, resume) => storage.getMany(keys.map(aside), resume),
+      hold: (key, ttlMillis) => storage.hold(aside(key), ttlMillis),
       holdTokens: (keys, ttlMillis) => storage.holdTokens(keys.map(aside), ttlMillis),
       swap: (swap, guards) =>
         storage.swap(

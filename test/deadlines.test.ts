@@ -112,6 +112,20 @@ test.each([
   expect(call.outcome).toBe("Timeout")
 })
 
+test("a long command's second step has a whole timeout, though the calls behind the first are answered before it", async () => {
+  const socket = fakeSocket()
+  const start = setUp({ socket: () => socket })
+  const [long, behind] = [start(), start()]
+  socket._handle.bytesWritten = 4 * MEGABYTE
+  await pass(3000)
+  behind.answer()
+  await pass(900)
+  expect(long.outcome).toBe("waiting")
+  start().answer()
+  await pass(305)
+  expect(long.outcome).toBe("Timeout")
+})
+
 test("no timer is left once no call waits", async () => {
   setUp()().answer()
   await pass(105)

@@ -4,7 +4,7 @@ import { expect, inject, vi } from "vitest"
 import { gives, TTL, unreachable, until } from "../../src/internal/conformance/kit.js"
 import { cachingResumes, live, read, started } from "./support/effects.js"
 import { LINKED, throughLinks } from "./support/links.js"
-import { startMemcached, startRedis } from "./support/processes.js"
+import { startCluster, startMemcached, startRedis } from "./support/processes.js"
 import { startProxy, startSlowProxy } from "./support/proxy.js"
 import { open, uniquePrefix } from "./support/stores.js"
 
@@ -17,7 +17,9 @@ const roomyServers = Effect.map(
 )
 
 live("a value that takes many timeouts to send is stored, and the reads behind it are hits", function* () {
-  const servers = yield* roomyServers
+  // The timeout is short, and other files keep the shared Redis servers busy.
+  const [redis, { nodes: cluster }] = yield* Effect.all([started(startRedis), started(startCluster)])
+  const servers = { ...(yield* roomyServers), redis, cluster }
   const sendSlowly = (kind) =>
     Effect.gen(function* () {
       const description = yield* throughLinks(kind, servers, (port) => startSlowProxy(port, 4 * MEGABYTE))

@@ -9,7 +9,7 @@ import { cachingResumes, live, read, started, wait } from "./support/effects.js"
 import { startMember } from "./support/fleet.js"
 import { waitFor } from "./support/processes.js"
 import { startProxy } from "./support/proxy.js"
-import { fleetStores, open, SERVERS, uniquePrefix } from "./support/stores.js"
+import { open, SERVERS, uniquePrefix } from "./support/stores.js"
 import { inTurns } from "./support/turns.js"
 
 const AT_ONCE = { concurrency: "unbounded" }
@@ -121,15 +121,21 @@ describe.concurrent("Redis", () => {
 const block = (millis) => Effect.sync(() => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, millis))
 
 describe("a healthy server is not blamed", () => {
-  const stores = Object.values(fleetStores(inject("servers")))
-  const openAll = (options) =>
+  // The shared servers are not always healthy by this measure: other files keep them busy.
+  const ownServers = Effect.forEach(
+    Object.values(SERVERS),
+    ([start, describeStore]) => Effect.map(started(start), describeStore),
+    AT_ONCE
+  )
+  const openAll = (stores, options) =>
     Effect.forEach(stores, (where) =>
       Effect.tap(open({ ...where, prefix: uniquePrefix(), ...options }), (store) => cachingResumes(store))
     )
   const errorCounts = (all) => Effect.forEach(all, (store) => Effect.map(store.stats, (stats) => stats.storeErrors))
 
   live("for a blocked event loop, whether the calls were sent or not, and no tier loses its copies", function* () {
-    const all = yield* openAll({ timeout: 500 })
+    const stores = yield* ownServers
+    const all = yield* openAll(stores, { timeout: 500 })
     const tier = yield* open({ ...stores[0], prefix: uniquePrefix(), timeout: 500, tiered: {} })
     const value = {}
     yield* Effect.all([cachingResumes(tier), tier.set("k", value, TTL)])

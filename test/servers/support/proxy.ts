@@ -56,14 +56,19 @@ export const startProxy = async (targetPort, forward = (to, bytes, _isAnswer, _f
   }
 }
 
+const LONGEST_COMMAND = 4096
+
 /** A link that takes the client's bytes at this rate, and no faster. */
 export const startSlowProxy = (targetPort, bytesPerSecond) => {
   let freeAt = 0
+  let isInBulk = false
   return startProxy(targetPort, (to, bytes, isAnswer, from) => {
     to.write(bytes)
     if (isAnswer) return
-    // Timers run late, and the link makes up for a little of that.
-    freeAt = Math.max(freeAt, performance.now() - 50) + (1000 * bytes.length) / bytesPerSecond
+    // On a busy machine this process runs late. Within one long write the link makes up for that, to keep its rate.
+    if (!isInBulk) freeAt = Math.max(freeAt, performance.now())
+    isInBulk = bytes.length > LONGEST_COMMAND
+    freeAt += (1000 * bytes.length) / bytesPerSecond
     if (freeAt <= performance.now()) return
     from.pause()
     setTimeout(() => from.resume(), freeAt - performance.now())

@@ -81,13 +81,22 @@ export class Deadlines {
       later.since = Math.max(later.since, isAnswered ? this.ticks : call.since)
     }
     call.earlier = call.later = undefined
-    if (isAnswered) this.latestAnswered = Math.max(this.latestAnswered, call.order)
+    if (isAnswered) this.noteAnswer(call)
     return true
   }
 
   stop(): void {
     this.timer?.cancel()
     this.timer = undefined
+  }
+
+  private noteAnswer({ order }: Call): void {
+    const { earliest } = this
+    // A long write may have a second step, sent after the calls behind its first. It loses its extra time to their
+    // answers, so its silence starts anew.
+    const isOvertakenNow = earliest !== undefined && earliest.order < order && !this.isOvertaken(earliest)
+    if (isOvertakenNow && extraTimeouts(earliest.traffic, this.traffic) > 0) earliest.since = this.ticks
+    this.latestAnswered = Math.max(this.latestAnswered, order)
   }
 
   private readonly tick = (): void => {

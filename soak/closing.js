@@ -2,7 +2,7 @@
 import assert from "node:assert/strict"
 import { setTimeout as sleep } from "node:timers/promises"
 import { NodeFileSystem } from "@effect/platform-node"
-import { Deferred, Effect } from "effect"
+import { Deferred, Effect, Logger } from "effect"
 import { LRUStore, TieredStore, TinyLFUStore, TTLStore } from "effect-cache-store"
 import * as FileStore from "effect-cache-store/layers/FileStore"
 import * as MemcachedStore from "effect-cache-store/layers/MemcachedStore"
@@ -40,9 +40,13 @@ const measure = async () => {
   }
 }
 
+/** Each store warns that it has cut a refresh short. The first form is Effect 4's. */
+const noLogger = Logger.layer?.([]) ?? Logger.remove(Logger.defaultLogger)
+
 const cycle = (times) =>
   Effect.forEach([...Array(times).keys()], (index) => use(kinds[index % kinds.length]), { discard: true }).pipe(
     counted,
+    Effect.provide(noLogger),
     Effect.runPromise
   )
 

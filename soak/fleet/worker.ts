@@ -134,7 +134,8 @@ const readersOf = (root) => {
   return [someItems, isFirstRelease ? lookAtView : () => view(pickView())].map((ask) =>
     Effect.gen(function* () {
       const began = now()
-      const facts = yield* catchAll(ask(), (error) => (error === "source" ? Effect.void : Effect.fail(error)))
+      const asking = !isRelease && random() < 0.05 ? Store.bypass(ask()) : ask()
+      const facts = yield* catchAll(asking, (error) => (error === "source" ? Effect.void : Effect.fail(error)))
       if (facts !== undefined) record("read", { began, facts })
       asked++
       yield* pause(2, 8)
